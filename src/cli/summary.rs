@@ -1,0 +1,143 @@
+//! The few lines that tell a person how a job went.
+
+use std::path::PathBuf;
+
+use serde::Deserialize;
+use serde_json::{Map, Value};
+
+use super::{Failure, complain, print};
+
+/// The parts of a report that are shown. It may come from a server of another version.
+#[derive(Deserialize)]
+pub(super) struct Summary {
+    source: Map<String, Value>,
+    mesh: Mesh,
+    topology: Topology,
+    checks: Vec<Check>,
+    passed: bool,
+    warnings: Vec<Warning>,
+    timings_ms: Map<String, Value>,
+}
+
+#[derive(Deserialize)]
+struct Mesh {
+    vertices: u64,
+    triangles: u64,
+    area: f64,
+    volume: Option<f64>,
+}
+
+#[derive(Deserialize)]
+struct Topology {
+    shells: u64,
+    genus: Option<u64>,
+    boundary_loops: u64,
+    watertight: bool,
+    manifold: bool,
+    self_intersections: Option<u64>,
+}
+
+#[derive(Deserialize)]
+struct Check {
+    name: String,
+    expected: Value,
+    actual: Value,
+    passed: bool,
+}
+
+#[derive(Deserialize)]
+struct Warning {
+    message: String,
+}
+
+impl Summary {
+    /// Warnings and failed checks go to standard error, even when `quiet`. Returns `passed`.
+    pub(super) fn show(&self, files: &[PathBuf], quiet: bool) -> Result<bool, Failure> {
+        if !quiet {
+            let met = self.checks.iter().filter(|check| check.passed).count();
+            let checks =
+                (!self.checks.is_empty()).then(|| format!("{met} of {} passed", self.checks.len()));
+            let times = self
+                .timings_ms
+                .iter()
+                .filter_map(|(stage, ms)| Some(format!("{stage} {:.1} ms", ms.as_f64()?)));
+            let lines: [(&str, Vec<String>); 6] = [
+                ("source", self.source_facts()),
+                ("mesh", self.mesh.facts()),
+                ("topology", self.topology.facts()),
+                ("checks", checks.into_iter().collect()),
+                ("time", times.collect()),
+                ("wrote", files.iter().map(|file| file.display().to_string()).collect()),
+            ];
+            let filled = lines.iter().filter(|(_, facts)| !facts.is_empty());
+            print(
+                &filled
+                    .map(|(label, facts)| format!("{label:9} {}\n", facts.join(", ")))
+                    .collect::<String>(),
+            )?;
+        }
+        for Warning { message } in &self.warnings {
+            complain(&format!("warning: {message}"));
+        }
+        for Check { name, expected, actual, .. } in self.checks.iter().filter(|check| !check.passed)
+        {
+            complain(&format!("failed: {name} is {actual}, and {expected} was expected"));
+        }
+        Ok(self.passed)
+    }
+
+    fn source_facts(&self) -> Vec<String> {
+        let field = |name: &str| self.source.get(name).filter(|value| !value.is_null());
+        let text = |name: &str| {
+            field(name).and_then(Value::as_str).map(|text| text.escape_debug().to_string())
+        };
+        let shape = field("shape")
+            .and_then(Value::as_array)
+            .map(|sides| sides.iter().map(Value::to_string).collect::<Vec<_>>().join(" x "));
+        let chosen =
+            text("isovalue_from").filter(|from| from != "job").map(|from| format!(" ({from})"));
+        let level = field("isovalue")
+            .map(|level| format!("isovalue {level}{}", chosen.unwrap_or_default()));
+        let label = field("label").map(|label| format!("label {label}"));
+        [text("file"), shape, text("dtype"), level, label, text("ambiguity")]
+            .into_iter()
+            .flatten()
+            .collect()
+    }
+}
+
+impl Mesh {
+    fn facts(&self) -> Vec<String> {
+        let mut facts = vec![
+            format!("{} vertices", self.vertices),
+            format!("{} triangles", self.triangles),
+            format!("area {}", rounded(self.area)),
+        ];
+        facts.extend(self.volume.map(|volume| format!("volume {}", rounded(volume))));
+        facts
+    }
+}
+
+impl Topology {
+    fn facts(&self) -> Vec<String> {
+        let mut facts = vec![counted(self.shells, "shell")];
+        facts.extend(self.genus.map(|genus| format!("genus {genus}")));
+        facts.push(if self.watertight {
+            "watertight".into()
+        } else {
+            counted(self.boundary_loops, "boundary loop")
+        });
+        facts.push(if self.manifold { "manifold" } else { "not manifold" }.into());
+        facts.extend(self.self_intersections.map(|pairs| counted(pairs, "self-intersection")));
+        facts
+    }
+}
+
+fn counted(count: u64, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
+/// To six digits.
+fn rounded(value: f64) -> f64 {
+    format!("{value:.5e}").parse().unwrap_or(value)
+}

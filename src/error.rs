@@ -1,0 +1,92 @@
+//! The one error that a job can end with.
+
+use std::fmt::Display;
+
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a job was refused or failed.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{}{message}", path.as_ref().map_or(String::new(), |path| format!("{path}: ")))]
+pub struct Error {
+    pub(crate) kind: Kind,
+    message: String,
+    path: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    InvalidJob,
+    NotSupported,
+    FileNotFound,
+    InvalidFile,
+    TruncatedFile,
+    EmptySurface,
+    TooLarge,
+    MemoryLimit,
+    /// The job would fit alone, but other jobs hold the memory now.
+    MemoryBusy,
+    Deadline,
+    Canceled,
+    Io,
+}
+
+impl Kind {
+    pub(crate) fn error(self, message: impl Into<String>) -> Error {
+        Error { kind: self, message: message.into(), path: None }
+    }
+}
+
+impl Error {
+    /// A stable name for the cause, such as `invalid_job` or `empty_surface`.
+    pub fn code(&self) -> &'static str {
+        match self.kind {
+            Kind::InvalidJob => "invalid_job",
+            Kind::NotSupported => "not_supported",
+            Kind::FileNotFound => "file_not_found",
+            Kind::InvalidFile => "invalid_file",
+            Kind::TruncatedFile => "truncated_file",
+            Kind::EmptySurface => "empty_surface",
+            Kind::TooLarge => "too_large",
+            Kind::MemoryLimit | Kind::MemoryBusy => "memory_limit",
+            Kind::Deadline => "deadline_exceeded",
+            Kind::Canceled => "canceled",
+            Kind::Io => "io_error",
+        }
+    }
+
+    /// The field of the job that is at fault, such as `source.isovalue`.
+    pub fn path(&self) -> Option<&str> {
+        self.path.as_deref()
+    }
+
+    pub(crate) fn at(mut self, path: impl Into<String>) -> Self {
+        self.path = Some(path.into());
+        self
+    }
+
+    /// Names the file in an error about its content, and leaves other errors as they are.
+    pub(crate) fn in_file(mut self, name: &str) -> Self {
+        if matches!(self.kind, Kind::InvalidFile | Kind::TruncatedFile | Kind::NotSupported) {
+            self.message = format!("{name:?}: {}", self.message);
+        }
+        self
+    }
+
+    pub(crate) fn invalid_job(path: impl Into<String>, message: impl Into<String>) -> Self {
+        Kind::InvalidJob.error(message).at(path)
+    }
+
+    pub(crate) fn io(action: impl Display, cause: std::io::Error) -> Self {
+        // A cancellation inside a `Write` comes back wrapped.
+        match cause.downcast::<Error>() {
+            Ok(error) => error,
+            Err(cause) => Kind::Io.error(format!("cannot {action}: {cause}")),
+        }
+    }
+}
+
+impl From<Error> for std::io::Error {
+    fn from(error: Error) -> Self {
+        Self::other(error)
+    }
+}

@@ -1,0 +1,166 @@
+//! Names for the corners, edges and faces of one cell.
+
+use crate::math::Vec3;
+
+/// Bit `n` of its number is its coordinate along axis `n`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Corner(pub(super) u8);
+
+/// Four times its axis, plus its coordinates along the other two axes as a two-bit number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Edge(pub(super) u8);
+
+/// Twice the axis that it faces along, plus its coordinate on that axis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Face(pub(super) u8);
+
+/// A set of corners, one bit each. A cell's pattern is the set of its inside corners.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Corners(pub(super) u8);
+
+/// A set of faces, one bit each.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Faces(pub(super) u8);
+
+impl Corner {
+    pub(super) fn all() -> impl Iterator<Item = Self> {
+        (0..8).map(Self)
+    }
+
+    pub(super) fn coordinate(self, axis: usize) -> usize {
+        usize::from(self.0 >> axis & 1)
+    }
+
+    pub(super) fn opposite(self) -> Self {
+        Self(self.0 ^ 7)
+    }
+
+    pub(super) fn position(self) -> Vec3 {
+        Vec3::from_fn(|axis, _| self.coordinate(axis) as f64)
+    }
+}
+
+impl Edge {
+    pub(super) fn all() -> impl Iterator<Item = Self> {
+        (0..12).map(Self)
+    }
+
+    pub(super) fn at(corner: Corner, axis: usize) -> Self {
+        let [low, high] = other_axes(axis).map(|other| corner.coordinate(other));
+        Self((4 * axis + low + 2 * high) as u8)
+    }
+
+    pub(super) fn between(a: Corner, b: Corner) -> Self {
+        Self::at(a, (a.0 ^ b.0).trailing_zeros() as usize)
+    }
+
+    pub(super) fn axis(self) -> usize {
+        usize::from(self.0 / 4)
+    }
+
+    pub(super) fn ends(self) -> [Corner; 2] {
+        let [low, high] = other_axes(self.axis());
+        let start = (self.0 & 1) << low | (self.0 >> 1 & 1) << high;
+        [Corner(start), Corner(start | 1 << self.axis())]
+    }
+
+    pub(super) fn faces(self) -> Faces {
+        let start = self.ends()[0];
+        other_axes(self.axis()).map(|axis| Face::at(start, axis)).into_iter().collect()
+    }
+
+    pub(super) fn midpoint(self) -> Vec3 {
+        self.ends().map(Corner::position).iter().sum::<Vec3>() / 2.0
+    }
+}
+
+impl Face {
+    pub(super) fn all() -> impl Iterator<Item = Self> {
+        (0..6).map(Self)
+    }
+
+    fn at(corner: Corner, axis: usize) -> Self {
+        Self((2 * axis + corner.coordinate(axis)) as u8)
+    }
+
+    /// Counter-clockwise when seen from outside the cell.
+    pub(super) fn corners(self) -> [Corner; 4] {
+        let (axis, side) = (self.0 / 2, self.0 & 1);
+        let (u, v) = (1 << ((axis + 1) % 3), 1 << ((axis + 2) % 3));
+        let ring = if side == 1 { [0, u, u | v, v] } else { [0, v, u | v, u] };
+        ring.map(|corner| Corner(corner | side << axis))
+    }
+}
+
+impl Corners {
+    pub(super) fn contains(self, corner: Corner) -> bool {
+        self.0 >> corner.0 & 1 == 1
+    }
+
+    pub(super) fn crosses(self, edge: Edge) -> bool {
+        let [start, end] = edge.ends();
+        self.contains(start) != self.contains(end)
+    }
+
+    /// The faces whose corners are in and out by turns.
+    pub(super) fn ambiguous_faces(self) -> Faces {
+        let alternates = |face: &Face| {
+            let [a, b, c, d] = face.corners().map(|corner| self.contains(corner));
+            a == c && b == d && a != b
+        };
+        Face::all().filter(alternates).collect()
+    }
+}
+
+impl FromIterator<Corner> for Corners {
+    fn from_iter<I: IntoIterator<Item = Corner>>(corners: I) -> Self {
+        Self(corners.into_iter().fold(0, |set, corner| set | 1 << corner.0))
+    }
+}
+
+impl Faces {
+    pub(super) fn contains(self, face: Face) -> bool {
+        self.0 >> face.0 & 1 == 1
+    }
+
+    pub(super) fn iter(self) -> impl Iterator<Item = Face> {
+        Face::all().filter(move |&face| self.contains(face))
+    }
+}
+
+impl FromIterator<Face> for Faces {
+    fn from_iter<I: IntoIterator<Item = Face>>(faces: I) -> Self {
+        Self(faces.into_iter().fold(0, |set, face| set | 1 << face.0))
+    }
+}
+
+fn other_axes(axis: usize) -> [usize; 2] {
+    [[1, 2], [0, 2], [0, 1]][axis]
+}
+
+/// Maps between the volume's own axes, in which patches are derived, and the order that its
+/// samples are stored in. Each map is its own inverse.
+#[derive(Clone, Copy)]
+pub(super) struct Storage {
+    pub(super) transposed: bool,
+}
+
+impl Storage {
+    pub(super) fn triple<T>(self, [x, y, z]: [T; 3]) -> [T; 3] {
+        if self.transposed { [z, y, x] } else { [x, y, z] }
+    }
+
+    pub(super) fn corner(self, corner: Corner) -> Corner {
+        let [x, y, z] = self.triple([0, 1, 2]).map(|axis| corner.coordinate(axis) as u8);
+        Corner(x | y << 1 | z << 2)
+    }
+
+    pub(super) fn edge(self, edge: Edge) -> Edge {
+        let [start, end] = edge.ends().map(|corner| self.corner(corner));
+        Edge::between(start, end)
+    }
+
+    pub(super) fn pattern(self, pattern: Corners) -> Corners {
+        Corner::all().filter(|&corner| pattern.contains(self.corner(corner))).collect()
+    }
+}

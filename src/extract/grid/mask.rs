@@ -1,0 +1,189 @@
+//! One bit for each node: inside or not. This is the only pass that reads every sample.
+//!
+//! Neighbouring words of a row overlap by one node, so that a word holds all nodes of 63 cells.
+
+use fearless_simd::{Level, Simd, dispatch};
+use rayon::prelude::*;
+
+use super::field::Field;
+use crate::control::{Control, Reservation};
+use crate::error::Result;
+use crate::volume::{BLOCK, Sample, with_sample_type};
+
+pub(super) const CELLS_PER_WORD: usize = BLOCK - 1;
+
+pub(super) struct Mask {
+    pub(super) nodes: [usize; 3],
+    pub(super) saw_nan: bool,
+    /// For each plane, how many crossed edges start in it along each axis.
+    pub(super) crossings: Vec<[usize; 3]>,
+    /// For each word of a row, the bits at which an edge along x starts.
+    cell_bits: Vec<u64>,
+    /// For each word of a row, the nodes that the next word does not have.
+    node_bits: Vec<u64>,
+    planes: Vec<Plane>,
+    _held: Reservation,
+}
+
+/// Most rows of a scan are empty or like the one before, and those take no room.
+struct Plane {
+    slot_of_row: Vec<u32>,
+    /// Slot 0 is an empty row.
+    slots: Box<[u64]>,
+    saw_nan: bool,
+}
+
+/// Where one word of a row comes from.
+#[derive(Clone, Copy)]
+struct Window {
+    first_sample: usize,
+    /// Makes room for the padding node.
+    shift: u32,
+    /// The samples that belong to the row.
+    keep: u64,
+}
+
+fn low_bits(count: usize) -> u64 {
+    if count >= 64 { u64::MAX } else { (1 << count) - 1 }
+}
+
+impl Mask {
+    pub(super) fn new(field: &Field, instructions: Level, control: &Control) -> Result<Self> {
+        let [columns, rows, plane_count] = field.nodes;
+        let words = (columns - 1).div_ceil(CELLS_PER_WORD);
+        let most_words = (words + 1).saturating_mul(rows + 4).saturating_mul(plane_count);
+        let held = control.budget.reserve::<u64>(most_words, "the inside mask")?;
+        let starts = || (0..words).map(|word| word * CELLS_PER_WORD);
+        let windows: Vec<Window> = starts()
+            .map(|node| {
+                let first_sample = node.saturating_sub(field.padding);
+                let shift = (first_sample + field.padding - node) as u32;
+                Window { first_sample, shift, keep: low_bits(field.volume.shape[0] - first_sample) }
+            })
+            .collect();
+
+        let meter = control.meter(0.0..0.35, plane_count);
+        let planes: Vec<Plane> = with_sample_type!(field.volume.sample_type, T => {
+            let range = field.selection.stored_range::<T>(field.volume.scaling);
+            let compare = |scratch: &mut Vec<u64>, z| {
+                meter.advance(1)?;
+                Ok(dispatch!(instructions, simd => Plane::compare(simd, field, z, range, &windows, scratch)))
+            };
+            (0..plane_count).into_par_iter().map_init(Vec::new, compare).collect::<Result<_>>()?
+        });
+        let mut node_bits = vec![low_bits(CELLS_PER_WORD); words];
+        node_bits[words - 1] = u64::MAX;
+        let mut mask = Self {
+            nodes: field.nodes,
+            saw_nan: planes.iter().any(|plane| plane.saw_nan),
+            crossings: Vec::new(),
+            cell_bits: starts()
+                .map(|node| low_bits(CELLS_PER_WORD.min(columns - 1 - node)))
+                .collect(),
+            node_bits,
+            planes,
+            _held: held,
+        };
+        let count = |z| dispatch!(instructions, _simd => mask.count_crossings(0..rows, z));
+        mask.crossings = (0..plane_count).into_par_iter().map(count).collect();
+        Ok(mask)
+    }
+
+    pub(super) fn crossed_edges(&self) -> usize {
+        self.crossings.as_flattened().iter().sum()
+    }
+
+    #[inline(always)]
+    pub(super) fn row(&self, y: usize, z: usize) -> &[u64] {
+        let (plane, words) = (&self.planes[z], self.cell_bits.len());
+        &plane.slots[plane.slot_of_row[y] as usize * words..][..words]
+    }
+
+    #[inline(always)]
+    pub(super) fn is_row_empty(&self, y: usize, z: usize) -> bool {
+        self.planes[z].slot_of_row[y] == 0
+    }
+
+    #[inline(always)]
+    pub(super) fn cell_bits(&self) -> &[u64] {
+        &self.cell_bits
+    }
+
+    /// Word by word, the crossed edges along `AXIS` that start in a row.
+    #[inline(always)]
+    pub(super) fn crossed<const AXIS: usize>(
+        &self,
+        y: usize,
+        z: usize,
+    ) -> impl Iterator<Item = u64> {
+        // The last row has no edges to a next one, and neither has the last plane.
+        let next_y = (y + usize::from(AXIS == 1)).min(self.nodes[1] - 1);
+        let next_z = (z + usize::from(AXIS == 2)).min(self.nodes[2] - 1);
+        let (shift, keep) = if AXIS == 0 { (1, &self.cell_bits) } else { (0, &self.node_bits) };
+        let empty = self.is_row_empty(y, z) && self.is_row_empty(next_y, next_z);
+        let keep = if empty { &[] } else { &keep[..] };
+        let pairs = self.row(y, z).iter().zip(self.row(next_y, next_z));
+        pairs.zip(keep).map(move |((here, next), keep)| (here ^ next >> shift) & keep)
+    }
+
+    #[inline(always)]
+    pub(super) fn count_crossings(&self, rows: std::ops::Range<usize>, z: usize) -> [usize; 3] {
+        let mut counts = [0; 3];
+        for y in rows {
+            for word in self.crossed::<0>(y, z) {
+                counts[0] += word.count_ones() as usize;
+            }
+            for word in self.crossed::<1>(y, z) {
+                counts[1] += word.count_ones() as usize;
+            }
+            for word in self.crossed::<2>(y, z) {
+                counts[2] += word.count_ones() as usize;
+            }
+        }
+        counts
+    }
+}
+
+impl Plane {
+    #[inline(always)]
+    fn compare<S: Simd, T: Sample>(
+        simd: S,
+        field: &Field,
+        z: usize,
+        range: Option<[T; 2]>,
+        windows: &[Window],
+        slots: &mut Vec<u64>,
+    ) -> Self {
+        let (samples, words) = (field.volume.samples::<T>(), windows.len());
+        let numbers = [*T::RANKS.start(), *T::RANKS.end()].map(T::from_rank);
+        let mut slot_of_row = vec![0; field.nodes[1]];
+        slots.resize((field.nodes[1] + 1) * words, 0);
+        let (mut last_slot, mut nan_bits) = (0, 0);
+        let mut tail = [T::zeroed(); BLOCK];
+        for (y, slot) in slot_of_row.iter_mut().enumerate() {
+            let (Some(start), Some(range)) = (field.row_start(y, z), range) else { continue };
+            let (before, row) = slots[last_slot * words..][..2 * words].split_at_mut(words);
+            let (mut any, mut changed) = (0, 0);
+            for ((word, before), window) in row.iter_mut().zip(before).zip(windows) {
+                // A block runs on into the next row, except at the end of the volume.
+                let rest = &samples[start + window.first_sample..];
+                let block = match rest.first_chunk() {
+                    Some(block) => block,
+                    None => {
+                        tail[..rest.len()].copy_from_slice(rest);
+                        &tail
+                    }
+                };
+                if T::TYPE.is_float() {
+                    nan_bits |= !T::within(simd, block, numbers);
+                }
+                *word = (T::within(simd, block, range) & window.keep) << window.shift;
+                any |= *word;
+                changed |= *word ^ *before;
+            }
+            last_slot += usize::from(any != 0 && changed != 0);
+            *slot = if any == 0 { 0 } else { last_slot as u32 };
+        }
+        Self { slot_of_row, slots: slots[..(last_slot + 1) * words].into(), saw_nan: nan_bits != 0 }
+    }
+}

@@ -1,0 +1,3 @@
+//! From sampled values to triangles.
+
+pub(crate) mod grid;

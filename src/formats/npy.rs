@@ -1,0 +1,109 @@
+//! NumPy's `.npy`, versions 1 to 3, in either memory order. The array's first axis is x.
+
+use serde::Deserialize;
+use serde_json::Value;
+
+use crate::error::{Error, Kind, Result};
+use crate::volume::{Endian, Header, SampleType, Stream};
+
+const MAGIC: &[u8] = b"\x93NUMPY";
+const MAX_HEADER_BYTES: usize = 1 << 20;
+
+#[derive(Deserialize)]
+struct Dictionary {
+    descr: Value,
+    fortran_order: bool,
+    shape: Vec<u64>,
+}
+
+pub(super) fn recognizes(head: &[u8]) -> bool {
+    head.starts_with(MAGIC)
+}
+
+pub(super) fn read_header(stream: &mut Stream) -> Result<Header> {
+    let mut take = |bytes: usize| match stream.read_up_to(bytes)? {
+        read if read.len() == bytes => Ok(read),
+        _ => Err(Kind::TruncatedFile.error("the file is truncated inside its npy header")),
+    };
+    let length_bytes = match take(MAGIC.len() + 2)?[MAGIC.len()] {
+        1 => 2,
+        2 | 3 => 4,
+        version => return Err(invalid(format!("npy version {version} is not known"))),
+    };
+    let length =
+        take(length_bytes)?.iter().rev().fold(0, |sum, &byte| sum << 8 | usize::from(byte));
+    if length > MAX_HEADER_BYTES {
+        return Err(invalid(format!("the npy header claims {length} bytes; the limit is 1 MiB")));
+    }
+    let dictionary = parse_dictionary(&String::from_utf8_lossy(&take(length)?))
+        .ok_or_else(|| invalid("the npy header does not give descr, fortran_order and shape"))?;
+
+    let shape = match dictionary.shape[..] {
+        [x, y, z, ref rest @ ..] if rest.iter().all(|&side| side == 1) => [x, y, z],
+        _ => {
+            let shape = dictionary.shape;
+            return Err(invalid(format!(
+                "the array's shape is {shape:?}; a volume has three axes"
+            )));
+        }
+    };
+    let (endian, sample_type) =
+        dictionary.descr.as_str().and_then(parse_type).ok_or_else(|| {
+            let descr = dictionary.descr.to_string();
+            invalid(format!(
+                "the dtype {descr:.60} is not a boolean, an integer or a float of up to 64 bits"
+            ))
+        })?;
+    Ok(Header {
+        transposed: !dictionary.fortran_order,
+        endian,
+        data_offset: stream.position(),
+        ..Header::bare("npy", shape, sample_type)
+    })
+}
+
+/// The header is a Python literal, which for arrays of plain numbers is JSON but for its spelling.
+fn parse_dictionary(text: &str) -> Option<Dictionary> {
+    let compact: String = text.chars().filter(|c| !c.is_whitespace() && *c != '\0').collect();
+    let respellings = [
+        ("'", "\""),
+        ("(", "["),
+        (")", "]"),
+        ("True", "true"),
+        ("False", "false"),
+        // Python 2 marked long integers.
+        ("L,", ","),
+        ("L]", "]"),
+        (",]", "]"),
+        (",}", "}"),
+    ];
+    let json = respellings.iter().fold(compact, |text, (from, to)| text.replace(from, to));
+    serde_json::from_str(&json).ok()
+}
+
+fn parse_type(descr: &str) -> Option<(Endian, SampleType)> {
+    let endian = match descr.chars().next()? {
+        '>' => Endian::Big,
+        '<' => Endian::Little,
+        _ => Endian::NATIVE,
+    };
+    let sample_type = match descr.strip_prefix(['<', '>', '|', '=']).unwrap_or(descr) {
+        "b1" | "?" | "u1" => SampleType::Uint8,
+        "i1" => SampleType::Int8,
+        "u2" => SampleType::Uint16,
+        "i2" => SampleType::Int16,
+        "u4" => SampleType::Uint32,
+        "i4" => SampleType::Int32,
+        "u8" => SampleType::Uint64,
+        "i8" => SampleType::Int64,
+        "f2" => SampleType::Float16,
+        "f4" => SampleType::Float32,
+        "f8" => SampleType::Float64,
+        _ => return None,
+    };
+    Some((endian, sample_type))
+}
+
+fn invalid(message: impl Into<String>) -> Error {
+    Kind::InvalidFile.error(message)
+}

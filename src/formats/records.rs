@@ -1,0 +1,91 @@
+//! Writes long runs of vertices or triangles: encoded in parallel, in order, in bounded memory.
+
+use std::io::{self, Write};
+
+use rayon::prelude::*;
+
+use crate::control::Meter;
+use crate::mesh::Coordinate;
+
+const RECORDS_PER_CHUNK: usize = 1 << 13;
+
+pub(super) fn write<T: Sync>(
+    out: &mut (impl Write + Send),
+    records: &[T],
+    meter: &Meter,
+    encode: impl Fn(&T, &mut Vec<u8>) + Sync,
+) -> io::Result<()> {
+    let chunks = 2 * rayon::current_num_threads().min(8);
+    let (mut ready, mut filling) = (vec![Vec::new(); chunks], vec![Vec::new(); chunks]);
+    // The empty batch at the end writes out the last real one.
+    for batch in records.chunks(chunks * RECORDS_PER_CHUNK).chain([&records[..0]]) {
+        filling.iter_mut().for_each(Vec::clear);
+        let (written, ()) = rayon::join(
+            || ready.iter().try_for_each(|bytes| out.write_all(bytes)),
+            || {
+                batch.par_chunks(RECORDS_PER_CHUNK).zip(&mut filling).for_each(|(chunk, slot)| {
+                    // Neighbouring slots share a cache line, so the growing length is kept local.
+                    let mut bytes = std::mem::take(slot);
+                    chunk.iter().for_each(|record| encode(record, &mut bytes));
+                    *slot = bytes;
+                });
+            },
+        );
+        written?;
+        std::mem::swap(&mut ready, &mut filling);
+        meter.advance(batch.len())?;
+    }
+    Ok(())
+}
+
+/// Writes the numbers as they are in memory, little-endian.
+pub(super) fn write_binary<T: bytemuck::Pod + Sync>(
+    out: &mut (impl Write + Send),
+    records: &[[T; 3]],
+    meter: &Meter,
+) -> io::Result<()> {
+    if cfg!(target_endian = "big") {
+        return write(out, records, meter, |record, bytes| {
+            bytes.extend(record.iter().flat_map(|number| bytemuck::bytes_of(number).iter().rev()));
+        });
+    }
+    records.chunks(32 * RECORDS_PER_CHUNK).try_for_each(|chunk| {
+        out.write_all(bytemuck::cast_slice(chunk))?;
+        Ok(meter.advance(chunk.len())?)
+    })
+}
+
+/// The text around three numbers: before the first, between them, and after the last.
+pub(super) type Template = [&'static str; 4];
+
+/// Writes each point with the fewest digits that read back as the same number.
+pub(super) fn write_points<C: Coordinate>(
+    out: &mut (impl Write + Send),
+    points: &[[C; 3]],
+    template: Template,
+    meter: &Meter,
+) -> io::Result<()> {
+    write(out, points, meter, |point, bytes| {
+        for (before, &coordinate) in template.iter().zip(point) {
+            bytes.extend_from_slice(before.as_bytes());
+            bytes.extend_from_slice(zmij::Buffer::new().format_finite(coordinate).as_bytes());
+        }
+        bytes.extend_from_slice(template[3].as_bytes());
+    })
+}
+
+pub(super) fn write_triangles(
+    out: &mut (impl Write + Send),
+    triangles: &[[u32; 3]],
+    first_index: u32,
+    template: Template,
+    meter: &Meter,
+) -> io::Result<()> {
+    write(out, triangles, meter, |triangle, bytes| {
+        for (before, &vertex) in template.iter().zip(triangle) {
+            bytes.extend_from_slice(before.as_bytes());
+            bytes.extend_from_slice(itoa::Buffer::new().format(vertex + first_index).as_bytes());
+        }
+        bytes.extend_from_slice(template[3].as_bytes());
+    })
+}

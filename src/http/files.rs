@@ -1,0 +1,170 @@
+//! `/v1/files`: uploads that any number of jobs can use.
+
+use std::sync::Arc;
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::{Path, Query};
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::IntoResponse;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::{IntoParams, ToSchema};
+
+use super::jobs::timestamp;
+use super::problem::{Problem, Result};
+use super::upload::{self, Binary};
+use super::{App, AppState};
+use crate::control::Control;
+use crate::error::Kind;
+use crate::job::Contents;
+use crate::store::{Failure, FileRemoval, FileRow, Owner, StoreError};
+
+/// An upload.
+#[derive(Serialize, ToSchema)]
+pub(super) struct File {
+    /// What a job gives as its `file`.
+    id: String,
+    name: String,
+    bytes: u64,
+    sha256: String,
+    #[schema(format = DateTime)]
+    created_at: String,
+}
+
+/// An upload with what it holds, or with why that cannot be told.
+#[derive(Serialize, ToSchema)]
+pub(super) struct DescribedFile {
+    #[serde(flatten)]
+    file: File,
+    #[serde(flatten)]
+    #[schema(value_type = Description)]
+    description: Map<String, Value>,
+}
+
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum Description {
+    Volume(Contents),
+    /// Raw data is always this: only a job knows its shape.
+    Unreadable {
+        error: Problem,
+    },
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Naming {
+    /// Shown in reports and messages. The format is told from the content.
+    name: Option<String>,
+}
+
+impl From<FileRow> for File {
+    fn from(FileRow { id, name, bytes, sha256, created_at, .. }: FileRow) -> Self {
+        Self { id, name, bytes, sha256, created_at: timestamp(created_at) }
+    }
+}
+
+/// Upload a file
+#[utoipa::path(post, path = "/v1/files", tag = "files", operation_id = "uploadFile", params(Naming),
+    request_body(content = Binary, content_type = "application/octet-stream"),
+    responses(
+        (status = 201, description = "It is stored.", body = File, headers(("Location" = String))),
+        (status = 413, description = "It is larger than the server's limit."),
+    ),
+)]
+pub(super) async fn upload(
+    app: AppState,
+    owner: Owner,
+    Query(Naming { name }): Query<Naming>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<impl IntoResponse> {
+    if upload::is_multipart(&headers) {
+        let detail =
+            "send the file itself as the body, as `curl --data-binary @FILE` does, and not a form";
+        return Err(Problem::new(
+            StatusCode::UNSUPPORTED_MEDIA_TYPE,
+            "unsupported_media_type",
+            detail,
+        ));
+    }
+    upload::check_stated_length(&app, &headers, 0)?;
+    let name = name.unwrap_or_else(|| "upload".into());
+    let staged = upload::to_storage(&app, name, 0, body.into_data_stream()).await?;
+    let file = File::from(app.store.add_file(&owner, staged).await?);
+    Ok((StatusCode::CREATED, [(header::LOCATION, format!("/v1/files/{}", file.id))], Json(file)))
+}
+
+/// Tell what a file holds
+#[utoipa::path(get, path = "/v1/files/{id}", tag = "files", operation_id = "getFile", params(("id" = String, Path)),
+    responses(
+        (status = 200, description = "Its shape, range and labels.", body = DescribedFile),
+        (status = 404, description = "This key has no such file."),
+    ),
+)]
+pub(super) async fn describe(
+    app: AppState,
+    owner: Owner,
+    Path(id): Path<String>,
+) -> Result<Json<DescribedFile>> {
+    let mut row =
+        app.store.file(&owner, &id).await?.ok_or_else(|| Problem::not_found("file", &id))?;
+    let description = match row.contents.take() {
+        Some(known) => known,
+        None => inspect(&app, &row).await?,
+    };
+    let description = serde_json::from_str(&description).map_err(StoreError::from)?;
+    Ok(Json(DescribedFile { file: row.into(), description }))
+}
+
+/// Reads the file through. Only success is kept: a later version may read what this one cannot.
+async fn inspect(app: &App, file: &FileRow) -> Result<String> {
+    struct StopOnDrop(Arc<Control>);
+    impl Drop for StopOnDrop {
+        fn drop(&mut self) {
+            self.0.cancel();
+        }
+    }
+
+    let (path, control) =
+        (app.store.file_path(file)?, Arc::new(Control::new(&app.inspection_memory)));
+    let _when_the_caller_leaves = StopOnDrop(control.clone());
+    let found = app.inspector.run(move || Contents::of(&path, &control)).await;
+    let description = match found.map_err(|_| Failure::internal())? {
+        Ok(contents) => Description::Volume(contents),
+        Err(error) if matches!(error.kind, Kind::Io | Kind::FileNotFound) => {
+            return Err(error.into());
+        }
+        Err(error) => Description::Unreadable { error: error.into() },
+    };
+    let json = serde_json::to_string(&description).map_err(StoreError::from)?;
+    if matches!(description, Description::Volume(_)) {
+        app.store.set_file_contents(file, &json).await?;
+    }
+    Ok(json)
+}
+
+/// Remove a file
+#[utoipa::path(delete, path = "/v1/files/{id}", tag = "files", operation_id = "deleteFile", params(("id" = String, Path)),
+    responses(
+        (status = 204, description = "It is gone. What jobs made from it stays."),
+        (status = 404, description = "This key has no such file."),
+        (status = 409, description = "A job that has not ended needs it."),
+    ),
+)]
+pub(super) async fn remove(
+    app: AppState,
+    owner: Owner,
+    Path(id): Path<String>,
+) -> Result<StatusCode> {
+    match app.store.remove_file(&owner, &id).await? {
+        FileRemoval::Removed => Ok(StatusCode::NO_CONTENT),
+        FileRemoval::NotFound => Err(Problem::not_found("file", &id)),
+        FileRemoval::InUse { job } => {
+            let detail = format!("the job {job} needs this file; wait for it or cancel it");
+            Err(Problem::new(StatusCode::CONFLICT, "file_in_use", detail))
+        }
+    }
+}

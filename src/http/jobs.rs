@@ -1,0 +1,167 @@
+//! `/v1/jobs`: reading, listing, canceling and removing jobs.
+
+use axum::Json;
+use axum::extract::{Path, Query};
+use axum::http::StatusCode;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::{IntoParams, ToSchema};
+
+use super::problem::{Problem, Result};
+use super::{App, AppState};
+use crate::job::Report;
+use crate::store::{JobRow, Owner, Status, StoreError};
+
+const MAX_PAGE: u32 = 1000;
+
+/// A job, and how far it has come.
+#[derive(Serialize, ToSchema)]
+pub(super) struct JobState {
+    id: String,
+    status: Status,
+    /// From 0 to 1.
+    progress: f64,
+    /// While it runs, the name of the stage as in `timings_ms`.
+    stage: Option<String>,
+    /// Once it has succeeded. Lists and events leave it null.
+    #[schema(value_type = Option<Report>)]
+    report: Option<Box<RawValue>>,
+    artifacts: Vec<Artifact>,
+    /// Why it failed.
+    error: Option<Problem>,
+    #[schema(format = DateTime)]
+    created_at: String,
+    #[schema(format = DateTime)]
+    started_at: Option<String>,
+    #[schema(format = DateTime)]
+    finished_at: Option<String>,
+}
+
+/// A file that a job made.
+#[derive(Serialize, ToSchema)]
+struct Artifact {
+    name: String,
+    /// A path on this server.
+    url: String,
+    bytes: u64,
+    sha256: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct JobPage {
+    /// Newest first.
+    jobs: Vec<JobState>,
+    /// The `after` of the next page, or null on the last.
+    next: Option<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Paging {
+    /// The most jobs on a page; 50 by default.
+    #[param(minimum = 1, maximum = 1000)]
+    limit: Option<u32>,
+    /// The `next` of the page before.
+    after: Option<String>,
+    /// Only jobs with this status.
+    status: Option<Status>,
+}
+
+pub(super) fn timestamp(milliseconds: i64) -> String {
+    format!("{:.3}", jiff::Timestamp::from_millisecond(milliseconds).unwrap_or_default())
+}
+
+pub(super) async fn find(app: &App, owner: &Owner, id: &str) -> Result<JobRow> {
+    app.store.job(owner, id).await?.ok_or_else(|| Problem::not_found("job", id))
+}
+
+impl JobState {
+    pub(super) fn brief(row: JobRow) -> Self {
+        let artifacts = row.artifacts.into_iter().map(|artifact| Artifact {
+            url: format!("/v1/jobs/{}/artifacts/{}", row.id, artifact.name),
+            name: artifact.name,
+            bytes: artifact.bytes,
+            sha256: artifact.sha256,
+        });
+        Self {
+            artifacts: artifacts.collect(),
+            id: row.id,
+            status: row.status,
+            progress: row.progress,
+            stage: row.stage,
+            report: None,
+            error: row.failure.map(Problem::from),
+            created_at: timestamp(row.created_at),
+            started_at: row.started_at.map(timestamp),
+            finished_at: row.finished_at.map(timestamp),
+        }
+    }
+
+    pub(super) async fn full(app: &App, row: JobRow) -> Result<Json<Self>> {
+        let report = app.store.report(&row).await?.map(RawValue::from_string).transpose();
+        Ok(Json(Self { report: report.map_err(StoreError::from)?, ..Self::brief(row) }))
+    }
+}
+
+/// List jobs
+#[utoipa::path(get, path = "/v1/jobs", tag = "jobs", operation_id = "listJobs", params(Paging), responses(
+    (status = 200, description = "A page of this key's jobs.", body = JobPage),
+))]
+pub(super) async fn list(
+    app: AppState,
+    owner: Owner,
+    Query(paging): Query<Paging>,
+) -> Result<Json<JobPage>> {
+    let limit = paging.limit.unwrap_or(50);
+    if !(1..=MAX_PAGE).contains(&limit) {
+        return Err(Problem::bad_request(format!("`limit` must be from 1 to {MAX_PAGE}")));
+    }
+    let mut rows =
+        app.store.jobs(&owner, paging.status, paging.after.as_deref(), limit + 1).await?;
+    let more = rows.len() > limit as usize;
+    rows.truncate(limit as usize);
+    let next = rows.last().filter(|_| more).map(|last| last.id.clone());
+    Ok(Json(JobPage { jobs: rows.into_iter().map(JobState::brief).collect(), next }))
+}
+
+/// Get a job with its report
+#[utoipa::path(get, path = "/v1/jobs/{id}", tag = "jobs", operation_id = "getJob", params(("id" = String, Path)), responses(
+    (status = 200, description = "The job.", body = JobState),
+    (status = 404, description = "This key has no such job."),
+))]
+pub(super) async fn show(
+    app: AppState,
+    owner: Owner,
+    Path(id): Path<String>,
+) -> Result<Json<JobState>> {
+    JobState::full(&app, find(&app, &owner, &id).await?).await
+}
+
+/// Cancel a job
+#[utoipa::path(post, path = "/v1/jobs/{id}/cancel", tag = "jobs", operation_id = "cancelJob", params(("id" = String, Path)), responses(
+    (status = 200, description = "The job: canceled, unless it had ended before.", body = JobState),
+    (status = 404, description = "This key has no such job."),
+))]
+pub(super) async fn cancel(
+    app: AppState,
+    owner: Owner,
+    Path(id): Path<String>,
+) -> Result<Json<JobState>> {
+    app.store.cancel(&owner, &id).await?;
+    JobState::full(&app, find(&app, &owner, &id).await?).await
+}
+
+/// Remove a job
+#[utoipa::path(delete, path = "/v1/jobs/{id}", tag = "jobs", operation_id = "deleteJob", params(("id" = String, Path)), responses(
+    (status = 204, description = "It is stopped and gone, with its artifacts and its multipart files."),
+    (status = 404, description = "This key has no such job."),
+))]
+pub(super) async fn remove(
+    app: AppState,
+    owner: Owner,
+    Path(id): Path<String>,
+) -> Result<StatusCode> {
+    let removed = app.store.remove_job(&owner, &id).await?;
+    removed.then_some(StatusCode::NO_CONTENT).ok_or_else(|| Problem::not_found("job", &id))
+}

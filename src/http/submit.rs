@@ -1,0 +1,193 @@
+//! `POST /v1/jobs`: a job as JSON, or as a form together with its files.
+
+use std::pin::pin;
+use std::time::Duration;
+
+use axum::extract::{FromRequest, Multipart, Request, State};
+use axum::http::{HeaderMap, StatusCode, header};
+use axum::response::{AppendHeaders, IntoResponse};
+use futures_util::StreamExt;
+use sha2::{Digest, Sha256};
+use utoipa::ToSchema;
+
+use super::jobs::{JobState, find};
+use super::problem::{Problem, Result};
+use super::upload::{self, Binary};
+use super::{App, AppState, events};
+use crate::error::Error;
+use crate::job::{Job, MAX_JOB_BYTES};
+use crate::store::{Failure, NewJob, Owner, StagedFile, StoreError, Submission, hex};
+
+const MAX_WAIT_SECONDS: u64 = 3600;
+const MAX_PARTS: usize = 64;
+
+/// A job together with its files.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "it only describes the form")]
+struct JobForm {
+    /// The job as JSON. It names each file by the part's file name.
+    #[schema(content_media_type = "application/json")]
+    job: String,
+    /// The parts may have any name but `job`.
+    file: Option<Vec<Binary>>,
+}
+
+/// Submit a job
+#[utoipa::path(post, path = "/v1/jobs", tag = "jobs", operation_id = "submitJob",
+    params(
+        ("Prefer" = Option<String>, Header, nullable = false, example = "wait=60",
+            description = "`wait=N` holds the answer for up to N seconds, and at most 3600."),
+        ("Idempotency-Key" = Option<String>, Header, nullable = false, min_length = 1, max_length = 255,
+            description = "The same request with the same key gives the same job."),
+    ),
+    request_body(content((Job = "application/json"), (JobForm = "multipart/form-data"))),
+    responses(
+        (status = 201, description = "It ended within the wait; see its status.", body = JobState, headers(("Location" = String))),
+        (status = 202, description = "It is stored and will run.", body = JobState, headers(("Location" = String))),
+        (status = 413, description = "The job or its files are larger than the server's limit."),
+        (status = 422, description = "The job is not valid, or its idempotency key belongs to another."),
+        (status = 429, description = "The queue is full.", headers(("Retry-After" = u32, description = "Seconds."))),
+    ),
+)]
+pub(super) async fn submit(
+    State(app): AppState,
+    owner: Owner,
+    request: Request,
+) -> Result<impl IntoResponse> {
+    let (wait, key) = (wait(request.headers()), idempotency_key(request.headers())?);
+    let (text, parts) = if upload::is_multipart(request.headers()) {
+        read_form(&app, request).await?
+    } else {
+        (upload::job_text(request.into_body().into_data_stream()).await?, Vec::new())
+    };
+    let id = enqueue(&app, &owner, Job::from_bytes(&text)?, parts, key).await?;
+    tracing::info!(job = id, "accepted");
+
+    let mut job = find(&app, &owner, &id).await?;
+    if let Some(seconds) = wait {
+        let changes = events::changes(app.clone(), owner, job.clone());
+        let mut changes =
+            pin!(changes.take_until(tokio::time::sleep(Duration::from_secs(seconds))));
+        while let Some(changed) = changes.next().await {
+            job = changed;
+        }
+    }
+    let status = if wait.is_some() && job.status.is_final() {
+        StatusCode::CREATED
+    } else {
+        StatusCode::ACCEPTED
+    };
+    let applied =
+        AppendHeaders(wait.map(|seconds| ("preference-applied", format!("wait={seconds}"))));
+    Ok((
+        status,
+        [(header::LOCATION, format!("/v1/jobs/{id}"))],
+        applied,
+        JobState::full(&app, job).await?,
+    ))
+}
+
+/// A preference that is not understood is passed over, as RFC 7240 requires.
+fn wait(headers: &HeaderMap) -> Option<u64> {
+    let lines = headers.get_all("prefer").into_iter().filter_map(|line| line.to_str().ok());
+    lines.flat_map(|line| line.split([',', ';'])).find_map(|preference| {
+        let (name, value) = preference.split_once('=')?;
+        let seconds: u64 = value.trim().trim_matches('"').parse().ok()?;
+        name.trim().eq_ignore_ascii_case("wait").then_some(seconds.min(MAX_WAIT_SECONDS))
+    })
+}
+
+fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>> {
+    match headers.get("idempotency-key").map(|key| key.to_str()) {
+        None => Ok(None),
+        Some(Ok(key)) if (1..=255).contains(&key.len()) => Ok(Some(key.to_owned())),
+        Some(_) => {
+            Err(Problem::bad_request("an Idempotency-Key must have 1 to 255 ASCII characters"))
+        }
+    }
+}
+
+async fn read_form(app: &App, request: Request) -> Result<(Vec<u8>, Vec<StagedFile>)> {
+    upload::check_stated_length(app, request.headers(), MAX_JOB_BYTES as u64)?;
+    let mut form = Multipart::from_request(request, &()).await.map_err(upload::broken)?;
+    let (mut text, mut parts) = (None, Vec::<StagedFile>::new());
+    while let Some(field) =
+        form.next_field().await.map_err(|cause| upload::broken(cause.body_text()))?
+    {
+        let fault = match (field.name(), field.file_name()) {
+            (Some("job"), _) if text.is_some() => "the form has two `job` parts".to_owned(),
+            (Some("job"), _) => {
+                text = Some(upload::job_text(field).await?);
+                continue;
+            }
+            (name, None) => {
+                format!("the part {:?} is not `job` and has no file name", name.unwrap_or_default())
+            }
+            (_, Some(name)) if parts.iter().any(|part| part.row.name == name) => {
+                format!("two parts have the file name {name:?}")
+            }
+            _ if parts.len() == MAX_PARTS => format!("a form may have at most {MAX_PARTS} files"),
+            (_, Some(name)) => {
+                let earlier = parts.iter().map(|part| part.row.bytes).sum();
+                parts.push(upload::to_storage(app, name.to_owned(), earlier, field).await?);
+                continue;
+            }
+        };
+        return Err(Problem::bad_request(fault));
+    }
+    Ok((text.ok_or_else(|| Problem::bad_request("the form has no `job` part"))?, parts))
+}
+
+async fn enqueue(
+    app: &App,
+    owner: &Owner,
+    mut job: Job,
+    parts: Vec<StagedFile>,
+    idempotency_key: Option<String>,
+) -> Result<String> {
+    let json = |job: &Job| serde_json::to_string(job).map_err(StoreError::from);
+    let mut fingerprint = Sha256::new_with_prefix(json(&job)?);
+    let (mut uploads, mut unused) = (Vec::new(), Vec::from_iter(&parts));
+    for (path, file) in job.files_mut() {
+        match parts.iter().find(|part| part.row.name == *file) {
+            Some(part) => {
+                fingerprint.update(&part.row.sha256);
+                unused.retain(|other| other.row.id != part.row.id);
+                file.clone_from(&part.row.id);
+            }
+            None => uploads.push((path, file.clone())),
+        }
+    }
+    if let Some(part) = unused.first() {
+        let message =
+            format!("the job does not use the part with the file name {:?}", part.row.name);
+        return Err(Error::invalid_job("source.file", message).into());
+    }
+
+    let job = NewJob {
+        document: json(&job)?,
+        uploads: uploads.iter().map(|(_, id)| id.clone()).collect(),
+        parts,
+        idempotency_key,
+        fingerprint: hex(&fingerprint.finalize()),
+    };
+    match app.store.submit(owner, job, app.queue_limit).await? {
+        Submission::Accepted(id) => Ok(id),
+        Submission::KeyReused => {
+            let detail = "this Idempotency-Key was used for a different request";
+            Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "idempotency_key_reused", detail))
+        }
+        Submission::NoSuchUpload(id) => {
+            let path =
+                uploads.iter().find(|upload| upload.1 == id).map(|upload| upload.0.to_owned());
+            let detail =
+                format!("{id:?} is neither the id of an upload nor the file name of a part");
+            Err(Failure { code: "file_not_found".into(), detail, path }.into())
+        }
+        Submission::QueueFull => {
+            let detail =
+                format!("the queue is full with {} jobs; try again later", app.queue_limit);
+            Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, "queue_full", detail))
+        }
+    }
+}

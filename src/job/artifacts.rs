@@ -1,0 +1,77 @@
+//! Writes a job's files so that each appears whole or not at all.
+
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use tempfile::NamedTempFile;
+
+use super::Report;
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::formats::{MeshFormat, Model};
+
+pub(crate) const REPORT_NAME: &str = "report.json";
+
+/// Where a job's files go.
+#[derive(Clone, Copy)]
+pub(crate) enum Destination<'a> {
+    /// `report.json` and each `mesh.<format>`.
+    Folder(&'a Path),
+    /// The job's one format under a name of its own, and the report only if it has a path.
+    Files { mesh: &'a Path, report: Option<&'a Path> },
+}
+
+impl Destination<'_> {
+    /// Returns the paths of the files.
+    pub(super) fn write_meshes(
+        self,
+        model: &Model,
+        formats: &[MeshFormat],
+        control: &Control,
+    ) -> Result<Vec<PathBuf>> {
+        let records = model.mesh.vertex_count() + model.mesh.triangles().len();
+        let meter = control.meter(0.0..1.0, records * formats.len());
+        let write = |format: &MeshFormat| {
+            let path = match self {
+                Self::Folder(folder) => folder.join(format!("mesh.{}", format.extension())),
+                Self::Files { mesh, .. } => mesh.to_owned(),
+            };
+            write_whole(&path, |out| format.write(model, out, &meter)).map(|()| path)
+        };
+        formats.iter().map(write).collect()
+    }
+
+    pub(super) fn write_report(self, report: &Report) -> Result<Option<PathBuf>> {
+        let path = match self {
+            Self::Folder(folder) => folder.join(REPORT_NAME),
+            Self::Files { report: Some(path), .. } => path.to_owned(),
+            Self::Files { report: None, .. } => return Ok(None),
+        };
+        write_whole(&path, |out| {
+            serde_json::to_writer_pretty(&mut *out, report)?;
+            writeln!(out)
+        })?;
+        Ok(Some(path))
+    }
+}
+
+/// Writes beside `path` and then takes its name. Makes the folder if need be.
+pub(crate) fn write_whole(
+    path: &Path,
+    write: impl FnOnce(&mut BufWriter<NamedTempFile>) -> io::Result<()>,
+) -> Result<()> {
+    let attempt = || {
+        let folder = path.parent().unwrap_or(Path::new(""));
+        std::fs::create_dir_all(folder)?;
+        let mut builder = tempfile::Builder::new();
+        // What an ordinary new file gets; a temporary one would be private.
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+        let mut out =
+            BufWriter::with_capacity(1 << 16, builder.prefix(".isogenus-").tempfile_in(folder)?);
+        write(&mut out)?;
+        out.into_inner()?.persist(path)?;
+        Ok(())
+    };
+    attempt().map_err(|cause| Error::io(format_args!("write {path:?}"), cause))
+}

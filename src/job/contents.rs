@@ -1,0 +1,59 @@
+//! What a file holds, to help a user write a job for it.
+
+use std::collections::BTreeSet;
+use std::path::Path;
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::control::Control;
+use crate::error::Result;
+use crate::formats;
+use crate::volume::{SampleType, Unit, statistics};
+
+const SLAB_BYTES: u64 = 8 << 20;
+const MAX_LABELS: usize = 65_536;
+
+/// What a volume file holds. The range and the labels are those of its first frame.
+#[derive(Debug, Serialize, ToSchema)]
+pub(crate) struct Contents {
+    /// `nifti1`, `nifti2` or `npy`.
+    format: &'static str,
+    shape: [u64; 3],
+    frames: u64,
+    dtype: SampleType,
+    spacing: [f64; 3],
+    unit: Option<Unit>,
+    /// The least and the greatest finite value.
+    range: Option<[f64; 2]>,
+    /// The distinct values but 0, if all are whole and there are at most 65,536.
+    labels: Option<Vec<i128>>,
+}
+
+impl Contents {
+    /// Reads slab by slab, so a file of any size takes little memory.
+    pub(crate) fn of(path: &Path, control: &Control) -> Result<Self> {
+        let mut reader = formats::open_volume(path, None)?;
+        let (mut range, mut labels) = (None, Some(BTreeSet::new()));
+        while let Some(slab) = reader.read_slab(SLAB_BYTES, control)? {
+            let ends = [range, statistics::range(&slab, control)?].into_iter().flatten();
+            range = ends.reduce(|[a, b], [c, d]| [a.min(c), b.max(d)]);
+            labels.take_if(|labels| !statistics::collect_labels(&slab, labels, MAX_LABELS));
+        }
+        let header = reader.header.clone();
+        reader.finish(control)?;
+        Ok(Self {
+            format: header.format,
+            shape: header.shape,
+            frames: header.frames,
+            dtype: header.sample_type,
+            spacing: header
+                .placement
+                .spacing()
+                .map(|step| if step.is_finite() { step } else { 0.0 }),
+            unit: header.unit,
+            range,
+            labels: labels.map(|labels| labels.into_iter().filter(|&label| label != 0).collect()),
+        })
+    }
+}

@@ -1,0 +1,111 @@
+//! The job document. These types also give the OpenAPI schema.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Deserializer, Serialize};
+use utoipa::ToSchema;
+
+use super::expect::Expect;
+use super::volume_source::VolumeSource;
+use super::{InputFile, parse};
+use crate::error::{Error, Kind, Result};
+use crate::formats::MeshFormat;
+
+/// What to mesh, what to check and what to write.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(examples(json!({
+    "source": { "type": "volume", "file": "scan.nii.gz", "isovalue": 0.5 },
+    "expect": { "watertight": true },
+    "output": { "formats": ["glb", "stl"] }
+})))]
+pub struct Job {
+    pub(crate) source: Source,
+    #[serde(default)]
+    pub(crate) analyze: Analyze,
+    #[serde(default)]
+    pub(crate) expect: Expect,
+    #[serde(default)]
+    pub(crate) output: Output,
+    /// What relative paths start from.
+    #[serde(skip)]
+    pub(super) folder: PathBuf,
+}
+
+/// Where the surface comes from.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(untagged)]
+pub(crate) enum Source {
+    Volume(VolumeSource),
+}
+
+/// Measurements that take extra time.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Analyze {
+    /// Count the pairs of triangles that cross or touch, with exact arithmetic.
+    pub(crate) self_intersections: bool,
+}
+
+/// What to write beside `report.json`.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Output {
+    /// Each becomes `mesh.<format>`. An empty list gives the report alone.
+    pub(crate) formats: Vec<MeshFormat>,
+}
+
+impl Default for Output {
+    fn default() -> Self {
+        Self { formats: vec![MeshFormat::Glb] }
+    }
+}
+
+impl Job {
+    /// Reads a job from JSON text. Relative paths in it start from the working directory.
+    pub fn from_json(json: &str) -> Result<Self> {
+        parse::job(parse::json(json.as_bytes())?)
+    }
+
+    /// Reads a job file. Relative paths in it start from the file's folder.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let bytes = parse::read_file(path).map_err(|cause| match cause.kind() {
+            std::io::ErrorKind::NotFound => {
+                Kind::FileNotFound.error(format!("there is no job file {path:?}"))
+            }
+            _ => Error::io(format_args!("read the job file {path:?}"), cause),
+        })?;
+        let folder = path.parent().map(Path::to_owned).unwrap_or_default();
+        Ok(Self { folder, ..parse::job(parse::json(&bytes)?)? })
+    }
+
+    /// A job from its text in any encoding that job files may have.
+    #[cfg(feature = "server")]
+    pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        parse::job(parse::json(bytes)?)
+    }
+
+    pub(crate) fn from_value(value: serde_json::Value) -> Result<Self> {
+        parse::job(value)
+    }
+
+    /// Each file that the job names, with the path of the field that names it.
+    #[cfg(feature = "server")]
+    pub(crate) fn files_mut(&mut self) -> Vec<(&'static str, &mut String)> {
+        match &mut self.source {
+            Source::Volume(source) => vec![("source.file", &mut source.file)],
+        }
+    }
+
+    /// Takes a file that the job names as a path on this machine.
+    pub(crate) fn local_file(&self, file: &str) -> InputFile {
+        InputFile { path: self.folder.join(file), name: file.to_owned() }
+    }
+}
+
+impl<'de> Deserialize<'de> for Job {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        parse::job(parse::Strict::deserialize(deserializer)?.0).map_err(serde::de::Error::custom)
+    }
+}

@@ -1,0 +1,24 @@
+//! The job document, the pipeline that runs it, and the report.
+
+mod artifacts;
+#[cfg(feature = "server")]
+mod contents;
+mod document;
+mod expect;
+mod parse;
+mod pipeline;
+mod report;
+mod rounding;
+mod volume_source;
+
+pub(crate) use artifacts::Destination;
+pub use document::Job;
+pub(crate) use pipeline::{InputFile, execute};
+pub use pipeline::{Outcome, run};
+pub use report::Report;
+#[cfg(feature = "server")]
+pub(crate) use {
+    artifacts::{REPORT_NAME, write_whole},
+    contents::Contents,
+    parse::MAX_JOB_BYTES,
+};

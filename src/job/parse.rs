@@ -1,0 +1,212 @@
+//! From the text of a job to its document. Whatever would otherwise be ignored is refused, with
+//! its path.
+
+use std::borrow::Cow;
+use std::fmt;
+use std::io::Read;
+use std::path::Path;
+
+use serde::de::{self, DeserializeOwned, MapAccess, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use serde_json::{Map, Value};
+
+use super::document::{Job, Output, Source};
+use crate::error::{Error, Kind, Result};
+
+pub(crate) const MAX_JOB_BYTES: usize = 4 << 20;
+
+const STAGES: [&str; 4] = ["source", "analyze", "expect", "output"];
+
+/// Fields of the job format that this version cannot run.
+const UNSUPPORTED_FIELDS: [&str; 12] = [
+    "/topology",
+    "/smooth",
+    "/simplify",
+    "/remesh",
+    "/trim",
+    "/source/labels",
+    "/source/tolerance",
+    "/analyze/handles",
+    "/analyze/reeb_graph",
+    "/analyze/route",
+    "/output/volume",
+    "/output/preview",
+];
+const UNSUPPORTED_VALUES: [(&str, &[&str]); 2] = [
+    ("/source/type", &["csg", "mesh", "octree"]),
+    ("/source/ambiguity", &["min_triangles", "max_genus", "max_shells", "min_shells"]),
+];
+
+/// Reads no more than it takes to see that a file is too long.
+pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    std::fs::File::open(path)?.take(MAX_JOB_BYTES as u64 + 1).read_to_end(&mut bytes)?;
+    Ok(bytes)
+}
+
+pub(super) fn json(bytes: &[u8]) -> Result<Value> {
+    if bytes.len() > MAX_JOB_BYTES {
+        return Err(Kind::TooLarge.error("the job document is longer than the limit of 4 MiB"));
+    }
+    let text = decode(bytes)
+        .ok_or_else(|| Kind::InvalidJob.error("the job is not text in UTF-8 or UTF-16"))?;
+    let not_json = |cause| Kind::InvalidJob.error(format!("the job is not valid JSON: {cause}"));
+    let mut reader = serde_json::Deserializer::from_str(text.trim_start_matches('\u{feff}'));
+    let Strict(value) = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
+        let path = error.path().iter().next().map(|_| error.path().to_string());
+        match (error.into_inner(), path) {
+            (cause, Some(path)) if cause.is_data() => Error::invalid_job(path, cause.to_string()),
+            (cause, _) => not_json(cause),
+        }
+    })?;
+    reader.end().map_err(not_json)?;
+    Ok(value)
+}
+
+/// Windows shells write UTF-16. JSON starts with ASCII, so a zero byte shows it even without a mark.
+fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
+    let unit: fn([u8; 2]) -> u16 = match bytes {
+        [0xff, 0xfe, ..] | [_, 0, ..] => u16::from_le_bytes,
+        [0xfe, 0xff, ..] | [0, _, ..] => u16::from_be_bytes,
+        _ => return str::from_utf8(bytes).ok().map(Cow::Borrowed),
+    };
+    let (pairs, []) = bytes.as_chunks() else { return None };
+    char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok).collect()
+}
+
+pub(super) fn job(value: Value) -> Result<Job> {
+    refuse_unsupported(&value)?;
+    let Value::Object(mut stages) = value else {
+        return Err(Kind::InvalidJob.error("a job must be a JSON object with a `source`"));
+    };
+    if let Some(unknown) = stages.keys().find(|key| !STAGES.contains(&key.as_str())) {
+        let message =
+            format!("unknown field `{unknown}`, expected one of `{}`", STAGES.join("`, `"));
+        return Err(Error::invalid_job(unknown, message));
+    }
+    let source = match stages.get("source") {
+        None | Some(Value::Null) => {
+            return Err(Error::invalid_job("source", "a job needs a source"));
+        }
+        Some(_) => Source::Volume(stage(&mut stages, "source")?),
+    };
+    let job = Job {
+        source,
+        analyze: stage(&mut stages, "analyze")?,
+        expect: stage(&mut stages, "expect")?,
+        output: stage(&mut stages, "output")?,
+        folder: Default::default(),
+    };
+    match &job.source {
+        Source::Volume(source) => source.validate()?,
+    }
+    job.expect.validate()?;
+    refuse_repeats(&job.output)?;
+    Ok(job)
+}
+
+fn refuse_unsupported(job: &Value) -> Result<()> {
+    let refuse = |pointer: &str, what: String| {
+        let message = format!("{what} is not supported by this version of isogenus");
+        Err(Kind::NotSupported.error(message).at(pointer[1..].replace('/', ".")))
+    };
+    for (pointer, values) in UNSUPPORTED_VALUES {
+        match job.pointer(pointer).and_then(Value::as_str) {
+            Some(value) if values.contains(&value) => return refuse(pointer, format!("`{value}`")),
+            _ => {}
+        }
+    }
+    match UNSUPPORTED_FIELDS.into_iter().find(|pointer| job.pointer(pointer).is_some()) {
+        Some(pointer) => refuse(pointer, "this field".into()),
+        None => Ok(()),
+    }
+}
+
+fn stage<T: DeserializeOwned>(stages: &mut Map<String, Value>, name: &str) -> Result<T> {
+    let fields = match stages.remove(name) {
+        None | Some(Value::Null) => Map::new(),
+        Some(Value::Object(fields)) => fields,
+        Some(_) => return Err(Error::invalid_job(name, "this must be a JSON object")),
+    };
+    serde_path_to_error::deserialize(Value::Object(fields)).map_err(|error| {
+        let path = match error.path().iter().next() {
+            Some(_) => format!("{name}.{}", error.path()),
+            None => name.to_owned(),
+        };
+        Error::invalid_job(path, error.into_inner().to_string())
+    })
+}
+
+fn refuse_repeats(Output { formats }: &Output) -> Result<()> {
+    match (1..formats.len()).find(|&index| formats[..index].contains(&formats[index])) {
+        Some(index) => Err(Error::invalid_job(
+            format!("output.formats[{index}]"),
+            "this format is listed twice",
+        )),
+        None => Ok(()),
+    }
+}
+
+/// JSON in which no object repeats a key, and `3.0` is the integer 3, as JSON Schema has it.
+pub(super) struct Strict(pub(super) Value);
+
+impl<'de> Deserialize<'de> for Strict {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(StrictVisitor).map(Self)
+    }
+}
+
+struct StrictVisitor;
+
+impl<'de> Visitor<'de> for StrictVisitor {
+    type Value = Value;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("JSON")
+    }
+
+    fn visit_unit<E>(self) -> Result<Value, E> {
+        Ok(Value::Null)
+    }
+
+    fn visit_bool<E>(self, value: bool) -> Result<Value, E> {
+        Ok(value.into())
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<Value, E> {
+        Ok(value.into())
+    }
+
+    fn visit_u64<E>(self, value: u64) -> Result<Value, E> {
+        Ok(value.into())
+    }
+
+    fn visit_f64<E: de::Error>(self, value: f64) -> Result<Value, E> {
+        match value {
+            _ if !value.is_finite() => Err(E::custom("numbers must be finite")),
+            _ if value.fract() == 0.0 && value.abs() < 9e15 => Ok((value as i64).into()),
+            _ => Ok(value.into()),
+        }
+    }
+
+    fn visit_str<E>(self, value: &str) -> Result<Value, E> {
+        Ok(value.into())
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose())
+            .map(|item| item.map(|Strict(value)| value))
+            .collect()
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
+        let mut object = Map::new();
+        while let Some((key, Strict(value))) = entries.next_entry::<String, _>()? {
+            if object.contains_key(&key) {
+                return Err(de::Error::custom(format!("the field `{key}` is given twice")));
+            }
+            object.insert(key, value);
+        }
+        Ok(object.into())
+    }
+}

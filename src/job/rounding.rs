@@ -1,0 +1,65 @@
+//! Tells the user what becomes of a mesh with doubles in the formats that have none.
+
+use super::pipeline::{Journal, Surface};
+use crate::error::{Kind, Result};
+use crate::formats::MeshFormat;
+use crate::math::triangle::is_degenerate;
+use crate::mesh::{Survey, corners, count_self_intersections, round_and_weld, with_points};
+use crate::warning::Warning;
+
+/// If STL is the only format, the mesh becomes what the STL will hold, so that the report
+/// describes that file.
+pub(super) fn account_for(
+    surface: &mut Surface,
+    formats: &[MeshFormat],
+    journal: &mut Journal,
+) -> Result<()> {
+    const ADVICE: &str = "use PLY, or move the mesh nearer to zero with `origin`";
+    if !surface.mesh.has_doubles() {
+        return Ok(());
+    }
+    journal.warnings.push(Warning::new(
+        "double_precision",
+        "float32 is too coarse for these coordinates: PLY, OBJ, OFF and 3MF get doubles, GLB gets \
+         a translated node, and STL gets vertices further from the samples",
+    ));
+    if !formats.contains(&MeshFormat::Stl) {
+        if !surface.survives_rounding {
+            let message = "float32 may merge or cross triangles in the GLB; PLY keeps them apart";
+            journal.warnings.push(Warning::new("precision_loss", message));
+        }
+        return Ok(());
+    }
+
+    let control = journal.control;
+    let rounded = round_and_weld(&surface.mesh, control)?;
+    if !surface.survives_rounding {
+        let merged = surface.mesh.vertex_count() - rounded.vertex_count();
+        let flat = with_points!(rounded, points => {
+            rounded.triangles().iter().filter(|&&each| is_degenerate(&corners(points, each))).count()
+        });
+        let flat = flat + surface.mesh.triangles().len() - rounded.triangles().len();
+        let crossing = count_self_intersections(&rounded, control)?;
+        if merged + flat > 0 || crossing > 0 {
+            let still = if Survey::of(&rounded, control)?.manifold {
+                "a manifold"
+            } else {
+                "not a manifold"
+            };
+            let message = format!(
+                "in the STL, float32 merges {merged} vertices, flattens {flat} triangles and makes \
+                 {crossing} pairs cross, and what is left is {still}; {ADVICE}"
+            );
+            journal.warnings.push(Warning::new("precision_loss", message));
+        }
+    }
+    if formats == [MeshFormat::Stl] {
+        if rounded.triangles().is_empty() {
+            let message =
+                format!("the surface is empty once rounded to the float32 of STL; {ADVICE}");
+            return Err(Kind::EmptySurface.error(message));
+        }
+        surface.mesh = rounded;
+    }
+    Ok(())
+}

@@ -1,0 +1,5 @@
+//! The `isogenus` command.
+
+fn main() -> std::process::ExitCode {
+    isogenus::command_line()
+}

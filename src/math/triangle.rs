@@ -1,0 +1,131 @@
+//! Exact tests on triangles, by adaptive-precision orientation predicates.
+
+use robust::{Coord, Coord3D};
+
+use super::Vec3;
+
+pub(crate) type Triangle = [Vec3; 3];
+
+fn sign(value: f64) -> i8 {
+    i8::from(value > 0.0) - i8::from(value < 0.0)
+}
+
+/// The side of a triangle's plane that a point is on; 0 in the plane.
+fn side(triangle: &Triangle, point: Vec3) -> i8 {
+    let [a, b, c] = *triangle;
+    let [a, b, c, d] = [a, b, c, point].map(|p| Coord3D { x: p.x, y: p.y, z: p.z });
+    sign(robust::orient3d(a, b, c, d))
+}
+
+/// The turn of three points seen along an axis.
+fn turn(axis: usize, points: Triangle) -> i8 {
+    let [a, b, c] = points.map(|p| Coord { x: p[(axis + 1) % 3], y: p[(axis + 2) % 3] });
+    sign(robust::orient2d(a, b, c))
+}
+
+/// An axis along which the triangle has area, and its turn there.
+fn view(triangle: &Triangle) -> Option<(usize, i8)> {
+    (0..3).map(|axis| (axis, turn(axis, *triangle))).find(|&(_, turn)| turn != 0)
+}
+
+pub(crate) fn is_degenerate(triangle: &Triangle) -> bool {
+    view(triangle).is_none()
+}
+
+/// Whether two triangles with area have a point in common besides the corners, and the edge,
+/// that they share. Corners are shared where their positions are equal.
+pub(crate) fn intersect(first: &Triangle, second: &Triangle) -> bool {
+    let twin = first.map(|corner| second.iter().position(|other| *other == corner));
+    let from = |triangle: &Triangle, start: usize| [0, 1, 2].map(|n| triangle[(start + n) % 3]);
+    match twin {
+        [None, None, None] => {
+            let edges_meet = |edges: &Triangle, face: &Triangle| {
+                let sides = edges.map(|corner| side(face, corner));
+                (0..3).any(|n| {
+                    let next = (n + 1) % 3;
+                    meets([edges[n], edges[next]], [sides[n], sides[next]], face)
+                })
+            };
+            edges_meet(first, second) || edges_meet(second, first)
+        }
+        [Some(_), Some(_), Some(_)] => true,
+        [None, Some(a), Some(b)] => folds(&from(first, 0), second[3 - a - b]),
+        [Some(a), None, Some(b)] => folds(&from(first, 1), second[3 - a - b]),
+        [Some(a), Some(b), None] => folds(&from(first, 2), second[3 - a - b]),
+        [Some(a), None, None] => far_edges_meet(&from(first, 0), &from(second, a)),
+        [None, Some(a), None] => far_edges_meet(&from(first, 1), &from(second, a)),
+        [None, None, Some(a)] => far_edges_meet(&from(first, 2), &from(second, a)),
+    }
+}
+
+/// Whether a triangle on the edge opposite the first corner, with its tip at `tip`, covers it.
+fn folds(triangle: &Triangle, tip: Vec3) -> bool {
+    view(triangle).is_some_and(|(axis, own)| turn(axis, [tip, triangle[1], triangle[2]]) == own)
+        && side(triangle, tip) == 0
+}
+
+/// What two triangles with the same first corner have in common is convex, so if it is more
+/// than that corner it reaches the far edge of one of them.
+fn far_edges_meet(first: &Triangle, second: &Triangle) -> bool {
+    [(first, second), (second, first)]
+        .into_iter()
+        .any(|(&[_, p, q], face)| meets([p, q], [side(face, p), side(face, q)], face))
+}
+
+/// Whether a closed segment, with ends on the given sides of a closed triangle, touches it.
+fn meets([p, q]: [Vec3; 2], sides: [i8; 2], face: &Triangle) -> bool {
+    let edges = [0, 1, 2].map(|n| (face[n], face[(n + 1) % 3]));
+    let mixed = |signs: [i8; 3]| signs.contains(&1) && signs.contains(&-1);
+    if sides[0] != sides[1] {
+        return !mixed(edges.map(|(a, b)| side(&[p, q, a], b)));
+    }
+    let (0, Some((axis, inward))) = (sides[0], view(face)) else { return false };
+    // In the plane they are apart only if an edge's line or the segment's line parts them.
+    let beyond =
+        |&(a, b): &(Vec3, Vec3)| [p, q].iter().all(|&end| turn(axis, [a, b, end]) == -inward);
+    let around = face.map(|corner| turn(axis, [p, q, corner]));
+    !(edges.iter().any(beyond) || around == [1; 3] || around == [-1; 3])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const BASE: [[f64; 3]; 3] = [[0.0, 0.0, 0.0], [4.0, 0.0, 0.0], [0.0, 4.0, 0.0]];
+
+    #[test]
+    fn contacts_beyond_shared_corners_count() {
+        for (other, expected, case) in [
+            ([[1, 1, -1], [1, 1, 1], [9, 9, 0]], true, "piercing"),
+            ([[1, 1, 0], [1, 1, 2], [2, 1, 2]], true, "a corner on the face"),
+            ([[1, 1, 1], [1, 1, 2], [2, 1, 2]], false, "above"),
+            ([[5, 5, -1], [5, 5, 1], [9, 9, 0]], false, "through the plane, beside"),
+            ([[1, 1, 0], [2, 1, 0], [1, 2, 0]], true, "within, in the plane"),
+            ([[3, 3, 0], [5, 3, 0], [3, 5, 0]], false, "beside, in the plane"),
+            ([[5, 0, 0], [7, 0, 0], [6, -1, 0]], false, "on an edge's line"),
+            ([[2, 2, 0], [5, 3, 0], [3, 5, 0]], true, "a corner on an edge"),
+            ([[0, 0, 0], [-1, 0, 0], [0, -1, 0]], false, "a shared corner"),
+            ([[0, 0, 0], [1, 1, 1], [1, 1, -1]], true, "a shared corner and a cut"),
+            ([[0, 0, 0], [2, 0, 0], [0, 0, 1]], true, "a shared corner and half an edge"),
+            ([[0, 0, 0], [4, 0, 0], [0, -4, 0]], false, "a flat shared edge"),
+            ([[0, 0, 0], [4, 0, 0], [1, 1, 1]], false, "a bent shared edge"),
+            ([[0, 0, 0], [4, 0, 0], [9, 9, 0]], true, "a fold"),
+            ([[0, 0, 0], [0, 4, 0], [4, 0, 0]], true, "the same corners"),
+        ] {
+            let base = BASE.map(Vec3::from);
+            let mut other = other.map(|point| Vec3::from(point.map(f64::from)));
+            for _ in 0..3 {
+                other.rotate_left(1);
+                assert_eq!(intersect(&base, &other), expected, "{case}");
+                assert_eq!(intersect(&other, &base), expected, "{case}, swapped");
+            }
+        }
+    }
+
+    #[test]
+    fn only_collinear_corners_are_degenerate() {
+        let line = |lift: f64| [[0.0; 3], [1.0; 3], [2.0, 2.0, 2.0 + lift]].map(Vec3::from);
+        assert!(is_degenerate(&line(0.0)));
+        assert!(!is_degenerate(&line(2.0 * f64::EPSILON)));
+    }
+}

@@ -1,0 +1,213 @@
+//! Splits a mesh into shells, and measures the topology and size of each.
+
+use rayon::prelude::*;
+
+use super::fans::{self, Irregularities};
+use super::{Coordinate, Mesh, corners, widen, with_points};
+use crate::control::{Control, Reservation};
+use crate::error::Result;
+use crate::math::{Aabb, UnionFind};
+
+const TRIANGLES_PER_STEP: usize = 1 << 15;
+
+/// One connected surface, or the sum of several.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Shell {
+    pub(crate) vertices: usize,
+    pub(crate) triangles: usize,
+    pub(crate) euler_characteristic: i64,
+    pub(crate) boundary_loops: usize,
+    pub(crate) area: f64,
+    /// Negative for a cavity. It means nothing unless the shell is closed.
+    pub(crate) volume: f64,
+    pub(crate) bounds: Aabb,
+}
+
+impl Shell {
+    const NOTHING: Self = Self {
+        vertices: 0,
+        triangles: 0,
+        euler_characteristic: 0,
+        boundary_loops: 0,
+        area: 0.0,
+        volume: 0.0,
+        bounds: Aabb::EMPTY,
+    };
+
+    /// The genus, if this is the sum of that many oriented manifolds.
+    pub(crate) fn genus(&self, shells: usize) -> u64 {
+        let twice = 2 * shells as i64 - self.euler_characteristic - self.boundary_loops as i64;
+        (twice / 2).max(0) as u64
+    }
+}
+
+/// What was measured on a mesh. Nothing here is taken on trust from whatever made the mesh.
+pub(crate) struct Survey {
+    /// In the order of their first vertices.
+    pub(crate) shells: Vec<Shell>,
+    /// Every edge has exactly two triangles.
+    pub(crate) watertight: bool,
+    /// No edge has more than two triangles, and those at each vertex form one fan.
+    pub(crate) manifold: bool,
+    /// Triangles that share an edge run along it in opposite ways.
+    pub(crate) oriented: bool,
+    _held: Reservation,
+}
+
+impl Survey {
+    /// Every vertex must be in a triangle, and no triangle may name a vertex twice.
+    pub(crate) fn of(mesh: &Mesh, control: &Control) -> Result<Self> {
+        let _labels = control.budget.reserve::<u32>(mesh.vertex_count(), "finding the shells")?;
+        let (measured, irregular) = rayon::join(
+            || with_points!(mesh, points => measure(points, &mesh.triangles, control)),
+            || fans::inspect(mesh.vertex_count(), &mesh.triangles, control),
+        );
+        let ((mut shells, shell_of, held), irregular) = (measured?, irregular?);
+        count_edges_and_loops(&mut shells, &shell_of, &irregular);
+        let crowded = irregular.edges.iter().any(|&(_, triangles)| triangles > 2);
+        Ok(Self {
+            shells,
+            watertight: irregular.edges.is_empty(),
+            manifold: !crowded && irregular.pinched_vertices == 0,
+            oriented: irregular.misoriented_edges == 0,
+            _held: held,
+        })
+    }
+
+    pub(crate) fn total(&self) -> Shell {
+        self.shells.iter().fold(Shell::NOTHING, |sum, shell| Shell {
+            vertices: sum.vertices + shell.vertices,
+            triangles: sum.triangles + shell.triangles,
+            euler_characteristic: sum.euler_characteristic + shell.euler_characteristic,
+            boundary_loops: sum.boundary_loops + shell.boundary_loops,
+            area: sum.area + shell.area,
+            volume: sum.volume + shell.volume,
+            bounds: sum.bounds.union(shell.bounds),
+        })
+    }
+
+    pub(crate) fn genus(&self) -> Option<u64> {
+        (self.manifold && self.oriented).then(|| self.total().genus(self.shells.len()))
+    }
+}
+
+fn measure<C: Coordinate>(
+    points: &[[C; 3]],
+    triangles: &[[u32; 3]],
+    control: &Control,
+) -> Result<(Vec<Shell>, Vec<u32>, Reservation)> {
+    let connected = UnionFind::new(points.len());
+    triangles.par_chunks(TRIANGLES_PER_STEP).try_for_each(|run| {
+        for &[a, b, c] in run {
+            connected.merge(a, b);
+            connected.merge(a, c);
+        }
+        control.check()
+    })?;
+    let (shell_of, count) = connected.into_labels();
+    let held = control.budget.reserve::<Shell>(count, "the list of shells")?;
+    let mut shells = vec![Shell::NOTHING; count];
+    for (&shell, &point) in shell_of.iter().zip(points) {
+        let shell = &mut shells[shell as usize];
+        shell.vertices += 1;
+        shell.bounds = shell.bounds.with(widen(point));
+    }
+    // Summed in order, so that the digits are the same at any thread count.
+    for run in triangles.chunks(TRIANGLES_PER_STEP) {
+        for &triangle in run {
+            let shell = &mut shells[shell_of[triangle[0] as usize] as usize];
+            let [a, b, c] = corners(points, triangle);
+            let normal = (b - a).cross(&(c - a));
+            shell.triangles += 1;
+            shell.area += normal.norm();
+            // Measured from nearby, or a small shell far from the origin would cancel away.
+            shell.volume += normal.dot(&(a - shell.bounds.min));
+        }
+        control.check()?;
+    }
+    for shell in &mut shells {
+        shell.area /= 2.0;
+        shell.volume /= 6.0;
+    }
+    Ok((shells, shell_of, held))
+}
+
+fn count_edges_and_loops(shells: &mut [Shell], shell_of: &[u32], irregular: &Irregularities) {
+    // Twice V - E + F first, as each triangle brings three half edges.
+    for shell in shells.iter_mut() {
+        shell.euler_characteristic = 2 * shell.vertices as i64 - shell.triangles as i64;
+    }
+    for &([vertex, _], triangles) in &irregular.edges {
+        shells[shell_of[vertex as usize] as usize].euler_characteristic += triangles as i64 - 2;
+    }
+    for shell in shells.iter_mut() {
+        shell.euler_characteristic /= 2;
+    }
+
+    let open = || irregular.edges.iter().filter(|edge| edge.1 == 1).map(|edge| edge.0);
+    let mut rim: Vec<u32> = open().flatten().collect();
+    rim.sort_unstable();
+    rim.dedup();
+    let loops = UnionFind::new(rim.len());
+    for edge in open() {
+        let [a, b] = edge.map(|end| rim.partition_point(|&vertex| vertex < end) as u32);
+        loops.merge(a, b);
+    }
+    for (index, &vertex) in (0..).zip(&rim) {
+        let shell = &mut shells[shell_of[vertex as usize] as usize];
+        shell.boundary_loops += usize::from(loops.root(index) == index);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mesh::testing::{TETRAHEDRON, mesh_of, tetrahedron_at, torus};
+
+    fn survey(points: &[[f64; 3]], triangles: &[[u32; 3]]) -> Survey {
+        Survey::of(&mesh_of(points, triangles), &Control::unlimited()).unwrap()
+    }
+
+    fn flags(survey: &Survey) -> [bool; 3] {
+        [survey.watertight, survey.manifold, survey.oriented]
+    }
+
+    #[test]
+    fn a_tetrahedron_far_from_the_origin_keeps_its_volume() {
+        let found = survey(&tetrahedron_at([1e9; 3]), &TETRAHEDRON);
+        assert_eq!((flags(&found), found.genus()), ([true; 3], Some(0)));
+        assert_eq!(found.total().volume, 1.0 / 6.0);
+        assert!((found.total().area - (3.0 + 3_f64.sqrt()) / 2.0).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_large_shuffled_torus_with_two_holes_has_genus_one() {
+        let (points, mut triangles) = torus(200, 150);
+        triangles.remove(30_000);
+        triangles.remove(0);
+        fastrand::Rng::with_seed(1).shuffle(&mut triangles);
+        let found = survey(&points, &triangles);
+        assert_eq!((flags(&found), found.genus()), ([false, true, true], Some(1)));
+        assert_eq!((found.total().boundary_loops, found.total().euler_characteristic), (2, -2));
+    }
+
+    #[test]
+    fn each_defect_clears_its_flag() {
+        let two = [tetrahedron_at([0.0; 3]), tetrahedron_at([2.0; 3])].concat();
+        let joined = |second: [u32; 4]| {
+            [TETRAHEDRON, TETRAHEDRON.map(|triangle| triangle.map(|n| second[n as usize]))].concat()
+        };
+        assert_eq!(survey(&two, &joined([4, 5, 6, 7])).shells.len(), 2);
+
+        let pinched = survey(&two[..7], &joined([0, 4, 5, 6]));
+        assert_eq!((flags(&pinched), pinched.genus()), ([true, false, true], None));
+
+        let hinged = survey(&two[..6], &joined([0, 1, 4, 5]));
+        assert_eq!(flags(&hinged), [false, false, true]);
+        assert_eq!(hinged.total().euler_characteristic, 6 - 11 + 8);
+
+        let mut flipped = TETRAHEDRON;
+        flipped[0].reverse();
+        assert_eq!(flags(&survey(&two[..4], &flipped)), [true, true, false]);
+    }
+}

@@ -1,0 +1,48 @@
+//! Why a job failed, in words that its owner may see.
+
+use std::fmt::Display;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Kind};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Failure {
+    pub(crate) code: String,
+    pub(crate) detail: String,
+    pub(crate) path: Option<String>,
+}
+
+impl Failure {
+    pub(crate) fn new(code: &str, detail: impl Into<String>) -> Self {
+        Self { code: code.into(), detail: detail.into(), path: None }
+    }
+
+    /// The cause names paths of the server, so it goes only to the log.
+    pub(crate) fn storage(error: impl Display) -> Self {
+        tracing::error!(%error, "storage failed");
+        Self::new(
+            "storage_error",
+            "the server cannot read or write its storage; its log has the cause",
+        )
+    }
+
+    pub(crate) fn internal() -> Self {
+        Self::new(
+            "internal_error",
+            "this hit a fault in isogenus itself; the server's log has the place",
+        )
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        match error.kind {
+            Kind::Io | Kind::FileNotFound => Self::storage(error),
+            _ => Self {
+                path: error.path().map(Into::into),
+                ..Self::new(error.code(), error.to_string())
+            },
+        }
+    }
+}

@@ -1,0 +1,53 @@
+//! Tidies up after processes that died. It runs only while no other process uses the folder.
+
+use std::path::{Path, PathBuf};
+
+use super::blobs::{FILES, JOBS};
+use super::{Result, Store};
+
+impl Store {
+    pub(super) async fn recover(&self, blobs: &Path) -> Result<()> {
+        let requeue = "UPDATE jobs SET status = 'queued', stage = NULL, progress = 0, started_at = NULL WHERE status = 'running'";
+        let interrupted = sqlx::query(requeue).execute(&self.database).await?.rows_affected();
+
+        let mut leftovers: Vec<PathBuf> = entries(&self.scratch).map(|(_, path)| path).collect();
+        for (name, path) in entries(&blobs.join(FILES)) {
+            let row = sqlx::query("SELECT 1 FROM files WHERE id = $1").bind(name);
+            if row.fetch_optional(&self.database).await?.is_none() {
+                leftovers.push(path);
+            }
+        }
+        for (job, folder) in entries(&blobs.join(JOBS)) {
+            for (lease, path) in entries(&folder) {
+                if !self.is_published(&job, &lease).await? {
+                    leftovers.push(path);
+                }
+            }
+        }
+        for path in &leftovers {
+            if let Err(error) =
+                std::fs::remove_file(path).or_else(|_| std::fs::remove_dir_all(path))
+            {
+                tracing::warn!(?path, %error, "cannot remove a leftover");
+            }
+        }
+        if interrupted > 0 || !leftovers.is_empty() {
+            tracing::info!(
+                interrupted,
+                leftovers = leftovers.len(),
+                "recovered from an unclean stop"
+            );
+        }
+        Ok(())
+    }
+}
+
+/// The entries of a folder that are named by an id. Nothing else there is the service's to remove.
+fn entries(folder: &Path) -> impl Iterator<Item = (String, PathBuf)> + use<> {
+    std::fs::read_dir(folder).into_iter().flatten().flatten().filter_map(|entry| {
+        let name = entry.file_name().into_string().ok()?;
+        // A blob that is being written has a `#` and a number after its name.
+        uuid::Uuid::try_parse(name.split('#').next()?).ok()?;
+        Some((name, entry.path()))
+    })
+}

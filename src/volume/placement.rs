@@ -1,0 +1,81 @@
+//! Where a grid of samples lies in the world.
+
+use nalgebra::Matrix3;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::math::Vec3;
+
+/// Sample `[i, j, k]` lies at `origin + axes * [i, j, k]`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Placement {
+    /// Column `n` is the step from one sample to the next along axis `n`.
+    pub(crate) axes: Matrix3<f64>,
+    pub(crate) origin: Vec3,
+}
+
+/// The unit of world lengths, where the file states one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Unit {
+    Meter,
+    Millimeter,
+    Micron,
+}
+
+impl Placement {
+    pub(crate) fn with_steps(spacing: [f64; 3]) -> Self {
+        Self { axes: Matrix3::from_diagonal(&spacing.into()), origin: Vec3::zeros() }
+    }
+
+    pub(crate) fn index() -> Self {
+        Self::with_steps([1.0; 3])
+    }
+
+    pub(crate) fn apply(&self, index: Vec3) -> Vec3 {
+        self.origin + self.axes * index
+    }
+
+    pub(crate) fn spacing(&self) -> [f64; 3] {
+        [0, 1, 2].map(|axis| self.axes.column(axis).norm())
+    }
+
+    /// The same directions and origin, with steps of other lengths.
+    pub(crate) fn respaced(mut self, spacing: [f64; 3]) -> Self {
+        for (mut step, length) in self.axes.column_iter_mut().zip(spacing) {
+            step.copy_from(&(step.normalize() * length));
+        }
+        self
+    }
+
+    /// Between RAS and LPS, in either direction.
+    pub(crate) fn with_x_and_y_negated(self) -> Self {
+        let negate = Matrix3::from_diagonal(&Vec3::new(-1.0, -1.0, 1.0));
+        Self { axes: negate * self.axes, origin: negate * self.origin }
+    }
+
+    pub(crate) fn is_mirrored(&self) -> bool {
+        self.directions_determinant() < 0.0
+    }
+
+    /// Whether all numbers are finite and the three steps span space.
+    pub(crate) fn is_usable(&self) -> bool {
+        self.origin.iter().all(|x| x.is_finite()) && self.directions_determinant().abs() > 1e-6
+    }
+
+    /// Whether each step runs along one axis of the world.
+    pub(crate) fn is_axis_aligned(&self) -> bool {
+        self.axes.iter().filter(|&&entry| entry != 0.0).count() == 3
+    }
+
+    /// The first three rows of the 4 by 4 matrix.
+    pub(crate) fn rows(&self) -> [[f64; 4]; 3] {
+        // Adding zero keeps -0 out of reports.
+        let entry = |row, column| self.axes.get((row, column)).unwrap_or(&self.origin[row]) + 0.0;
+        [0, 1, 2].map(|row| [0, 1, 2, 3].map(|column| entry(row, column)))
+    }
+
+    fn directions_determinant(&self) -> f64 {
+        self.respaced([1.0; 3]).axes.determinant()
+    }
+}

@@ -1,0 +1,81 @@
+//! Which samples are inside, turned into a range of the stored type so that none is converted.
+
+use super::{Sample, Scaling};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Selection {
+    /// Values at or above the isovalue.
+    Above(f64),
+    /// Values strictly below the isovalue.
+    Below(f64),
+    Label(i128),
+}
+
+impl Selection {
+    /// The closed range of stored samples that are inside; `None` if there is no such sample.
+    ///
+    /// It is found by bisection on [`Scaling::value`], so it agrees with it to the last bit.
+    pub(crate) fn stored_range<T: Sample>(self, scaling: Scaling) -> Option<[T; 2]> {
+        let (first, last) = T::RANKS.into_inner();
+        let rising = |rank: i128| if scaling.slope > 0.0 { rank } else { first + last - rank };
+        let first_where = |holds: &dyn Fn(f64) -> bool| {
+            let (mut low, mut high) = (first, last + 1);
+            while low < high {
+                let middle = low + (high - low) / 2;
+                if holds(scaling.value(T::from_rank(rising(middle)))) {
+                    high = middle;
+                } else {
+                    low = middle + 1;
+                }
+            }
+            low
+        };
+        let (low, high) = match self {
+            Self::Above(level) => (first_where(&|value| value >= level), last),
+            Self::Below(level) => (first, first_where(&|value| value >= level) - 1),
+            // Neighbouring 64-bit ids would round to one f64.
+            Self::Label(id) if scaling == Scaling::NONE && !T::TYPE.is_float() => {
+                (id.max(first), id.min(last))
+            }
+            Self::Label(id) => (
+                first_where(&|value| value >= id as f64),
+                first_where(&|value| value > id as f64) - 1,
+            ),
+        };
+        let (a, b) = (rising(low), rising(high));
+        (low <= high).then(|| [a.min(b), a.max(b)].map(T::from_rank))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_range_holds_exactly_the_samples_that_are_inside() {
+        for (slope, intercept) in [(1.0, 0.0), (0.1, -3.0), (-2.5, 7.0)] {
+            let scaling = Scaling { slope, intercept };
+            for level in [-1e9, -3.0, 0.3, 7.0, 1e9] {
+                for selection in [Selection::Above(level), Selection::Below(level)] {
+                    let range = selection.stored_range::<i8>(scaling);
+                    for sample in i8::MIN..=i8::MAX {
+                        let inside =
+                            range.is_some_and(|[low, high]| (low..=high).contains(&sample));
+                        let above = scaling.value(sample) >= level;
+                        assert_eq!(inside, above == (selection == Selection::Above(level)));
+                    }
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn floats_and_wide_labels_lose_nothing() {
+        let below = Selection::Below(0.1).stored_range::<f32>(Scaling::NONE);
+        assert_eq!(below, Some([f32::NEG_INFINITY, 0.1_f32.next_down()]));
+        let id = u64::MAX - 1;
+        assert_eq!(Selection::Label(id.into()).stored_range(Scaling::NONE), Some([id, id]));
+        assert_eq!(Selection::Label(256).stored_range::<u8>(Scaling::NONE), None);
+        assert_eq!(Selection::Label(3).stored_range(Scaling::NONE), Some([3.0_f32, 3.0]));
+    }
+}

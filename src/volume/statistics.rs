@@ -1,0 +1,170 @@
+//! What a volume's values are: their range, their labels, and a level that parts them.
+
+use std::collections::BTreeSet;
+
+use rayon::prelude::*;
+
+use super::{Sample, Scaling, Volume, with_sample_type};
+use crate::control::Control;
+use crate::error::Result;
+
+const SAMPLES_PER_STEP: usize = 1 << 20;
+/// Integers that span no more than this get a bin each.
+const BINS: usize = 1 << 16;
+
+/// An isovalue chosen from the data.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Level {
+    /// Halfway between the only two values.
+    Midpoint(f64),
+    /// In the middle of the gap where Otsu's method parts the values.
+    Otsu(f64),
+}
+
+/// The least and the greatest finite value, if there is one.
+pub(crate) fn range(volume: &Volume, control: &Control) -> Result<Option<[f64; 2]>> {
+    with_sample_type!(volume.sample_type, T => {
+        let ends = stored_range(volume.samples::<T>(), control)?;
+        Ok(ends.map(|ends| ends.map(|end| volume.scaling.value(end))).map(|[a, b]| [a.min(b), a.max(b)]))
+    })
+}
+
+/// `None` unless there are at least two finite values.
+pub(crate) fn default_level(volume: &Volume, control: &Control) -> Result<Option<Level>> {
+    with_sample_type!(volume.sample_type, T => level_of(volume.samples::<T>(), volume.scaling, control))
+}
+
+/// Adds the volume's values to `labels`. Gives up, with `false`, on a value that is neither whole
+/// nor NaN, or beyond `limit` labels.
+#[cfg_attr(not(any(test, feature = "server")), expect(dead_code))]
+pub(crate) fn collect_labels(volume: &Volume, labels: &mut BTreeSet<i128>, limit: usize) -> bool {
+    let scaling = volume.scaling;
+    with_sample_type!(volume.sample_type, T => {
+        volume.samples::<T>().chunk_by(|a, b| a == b).map(|run| run[0]).all(|sample| {
+            let value = scaling.value(sample);
+            let label = if scaling == Scaling::NONE { sample.to_integer() } else { value.to_integer() };
+            labels.extend(label.filter(|&label| label >= i64::MIN.into()));
+            (label.is_some() || value.is_nan()) && labels.len() <= limit
+        })
+    })
+}
+
+fn stored_range<T: Sample>(samples: &[T], control: &Control) -> Result<Option<[T; 2]>> {
+    let infinite = i128::from(T::TYPE.is_float());
+    let [least, most] = [T::RANKS.start() + infinite, T::RANKS.end() - infinite].map(T::from_rank);
+    let widen = |[low, high]: [T; 2], [a, b]: [T; 2]| {
+        [if a < low && a >= least { a } else { low }, if b > high && b <= most { b } else { high }]
+    };
+    let [low, high] = samples
+        .par_chunks(SAMPLES_PER_STEP)
+        .map(|step| {
+            control.check()?;
+            Ok(step.iter().fold([most, least], |ends, &sample| widen(ends, [sample; 2])))
+        })
+        .try_reduce(|| [most, least], |a, b| Ok(widen(a, b)))?;
+    Ok((low <= high).then_some([low, high]))
+}
+
+fn level_of<T: Sample>(
+    samples: &[T],
+    scaling: Scaling,
+    control: &Control,
+) -> Result<Option<Level>> {
+    let Some([low, high]) = stored_range(samples, control)?.filter(|[low, high]| low < high) else {
+        return Ok(None);
+    };
+    let between = |sample: &T| (low < *sample) & (*sample < high);
+    let any_between = |step: &[T]| step.iter().fold(false, |any, sample| any | between(sample));
+    if !samples.par_chunks(1 << 14).any(any_between) {
+        let [a, b] = [low, high].map(|end| scaling.value(end));
+        // Halfway between neighbouring doubles may round down to the lower one.
+        return Ok(Some(Level::Midpoint(a.midpoint(b).max(a.min(b).next_up()))));
+    }
+
+    // Halves keep the span finite.
+    let (start, half_span) = (low.to_f64(), high.to_f64() / 2.0 - low.to_f64() / 2.0);
+    let one_each = !T::TYPE.is_float() && 2.0 * half_span < BINS as f64;
+    let half_width = if one_each { 0.5 } else { half_span / (BINS - 1) as f64 };
+    let per_half = half_width.recip();
+    let histogram = samples
+        .par_chunks(samples.len().div_ceil(rayon::current_num_threads()))
+        .map(|share| {
+            let mut counts = vec![0_u64; BINS];
+            for step in share.chunks(SAMPLES_PER_STEP) {
+                for &sample in step.iter().filter(|&&sample| low <= sample && sample <= high) {
+                    let bin = (sample.to_f64() / 2.0 - start / 2.0) * per_half + 0.5;
+                    counts[bin as u16 as usize] += 1;
+                }
+                control.check()?;
+            }
+            Ok(counts)
+        })
+        .try_reduce(|| vec![0; BINS], |a, b| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect()))?;
+    let half_offset = otsu_cut(&histogram) * half_width;
+    Ok(Some(Level::Otsu(scaling.value(start + half_offset + half_offset))))
+}
+
+/// The place, in bins, that leaves the most variance between the two sides.
+fn otsu_cut(histogram: &[u64]) -> f64 {
+    let filled = histogram.iter().enumerate().filter(|&(_, &count)| count > 0);
+    let filled: Vec<(f64, f64)> = filled.map(|(bin, &count)| (bin as f64, count as f64)).collect();
+    let total: f64 = filled.iter().map(|&(_, count)| count).sum();
+    let moment: f64 = filled.iter().map(|&(bin, count)| bin * count).sum();
+    let (mut below, mut moment_below, mut best) = (0.0, 0.0, (0.0, 0.5));
+    for pair in filled.windows(2) {
+        let [(bin, count), (next, _)] = [pair[0], pair[1]];
+        below += count;
+        moment_below += bin * count;
+        let gap = (moment - moment_below) / (total - below) - moment_below / below;
+        let variance = below * (total - below) * gap * gap;
+        if variance > best.0 {
+            best = (variance, bin.midpoint(next));
+        }
+    }
+    best.1
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn row<T: Sample>(samples: &[T]) -> Volume {
+        Volume::from_fn([samples.len(), 1, 1], |[x, _, _]| samples[x])
+    }
+
+    fn level(volume: &Volume) -> Option<Level> {
+        default_level(volume, &Control::unlimited()).unwrap()
+    }
+
+    #[test]
+    fn two_values_part_at_their_midpoint() {
+        assert_eq!(level(&row(&[0_u8, 255, 0])), Some(Level::Midpoint(127.5)));
+        assert_eq!(level(&row(&[f32::NAN, -1.0, f32::INFINITY, 2.0])), Some(Level::Midpoint(0.5)));
+        assert_eq!(level(&row(&[-f64::MAX, f64::MAX])), Some(Level::Midpoint(0.0)));
+        assert_eq!(level(&row(&[7_i16, 7])), None);
+        assert_eq!(level(&row(&[f32::NAN])), None);
+    }
+
+    #[test]
+    fn otsu_parts_two_clusters_in_the_middle_of_their_gap() {
+        let mut volume = row(&[-9_i16, -10, -10, -11, 30, 31, 31, 32, 33]);
+        assert_eq!(level(&volume), Some(Level::Otsu(10.5)));
+        volume.scaling = Scaling { slope: -2.0, intercept: 1.0 };
+        assert_eq!(level(&volume), Some(Level::Otsu(-20.0)));
+        assert_eq!(range(&volume, &Control::unlimited()).unwrap(), Some([-65.0, 23.0]));
+
+        let floats = level(&row(&[0.0_f32, 0.1, 0.2, f32::NAN, 0.8, 0.9, 1.0]));
+        assert!(matches!(floats, Some(Level::Otsu(level)) if (level - 0.5).abs() < 1e-4));
+    }
+
+    #[test]
+    fn labels_are_whole_and_few() {
+        let labels = |volume: &Volume, limit| {
+            let mut found = BTreeSet::new();
+            collect_labels(volume, &mut found, limit).then(|| Vec::from_iter(found))
+        };
+        assert_eq!(labels(&row(&[3.0, 0.0, f32::NAN, 300.0]), 3), Some(vec![0, 3, 300]));
+        assert_eq!(labels(&row(&[1_u8, 2, 3]), 2), None);
+        assert_eq!(labels(&row(&[1.0, 1.5_f32]), 9), None);
+    }
+}

@@ -1,0 +1,11 @@
+//! The product as its users meet it: the library, the command line and the service.
+//! It is one test program, because each one more is another slow link.
+
+mod command_line;
+mod job_documents;
+mod mesh_files;
+#[cfg(all(feature = "server", unix))]
+mod service;
+mod support;
+mod volume_files;
+mod volume_options;

@@ -1,0 +1,205 @@
+//! The service, as a real process on a loopback port.
+
+mod access;
+mod artifacts;
+mod files;
+mod jobs;
+mod lifecycle;
+
+use std::process::{Child, Stdio};
+use std::time::{Duration, Instant};
+
+use serde_json::{Value, json};
+use ureq::http::{HeaderMap, Request};
+
+use crate::support::*;
+
+struct Service {
+    scratch: Scratch,
+    process: Child,
+    url: String,
+    flags: String,
+    /// Sent with every request.
+    key: Option<&'static str>,
+}
+
+struct Reply {
+    status: u16,
+    headers: HeaderMap,
+    body: Vec<u8>,
+}
+
+/// Polls until there is an answer. The limit only keeps a broken test from hanging.
+#[track_caller]
+fn eventually<T>(mut answer: impl FnMut() -> Option<T>) -> T {
+    let started = Instant::now();
+    loop {
+        match answer() {
+            Some(value) => return value,
+            None => assert!(started.elapsed() < Duration::from_secs(120), "it never happened"),
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+fn spawn(scratch: &Scratch, flags: &str) -> (Child, String) {
+    let log = std::fs::File::create(scratch.path("log")).unwrap();
+    let mut command =
+        scratch.command(&format!("serve --listen 127.0.0.1:0 --log-format json {flags}"));
+    let process = command.stdout(Stdio::null()).stderr(log).spawn().unwrap();
+    (
+        process,
+        eventually(|| {
+            log_lines(scratch).iter().find_map(|line| Some(line["url"].as_str()?.to_owned()))
+        }),
+    )
+}
+
+fn log_lines(scratch: &Scratch) -> Vec<Value> {
+    scratch
+        .read("log")
+        .split(|&byte| byte == b'\n')
+        .filter_map(|line| serde_json::from_slice(line).ok())
+        .collect()
+}
+
+/// The content type and the body of a form with these names, file names and contents.
+fn form(parts: &[(&str, Option<&str>, &[u8])]) -> (&'static str, Vec<u8>) {
+    let mut body = Vec::new();
+    for (name, file, content) in parts {
+        let file = file.map_or(String::new(), |file| format!("; filename=\"{file}\""));
+        body.extend(
+            format!("--cut\r\nContent-Disposition: form-data; name=\"{name}\"{file}\r\n\r\n")
+                .bytes(),
+        );
+        body.extend([content, &b"\r\n"[..]].concat());
+    }
+    ("multipart/form-data; boundary=cut", [&body[..], b"--cut--\r\n"].concat())
+}
+
+impl Service {
+    fn start(flags: &str) -> Self {
+        let scratch = Scratch::new();
+        let (process, url) = spawn(&scratch, flags);
+        Self { scratch, process, url, flags: flags.into(), key: None }
+    }
+
+    /// After `kill -9`, unless it has ended already.
+    fn restart(&mut self) {
+        self.process.kill().unwrap();
+        self.process.wait().unwrap();
+        (self.process, self.url) = spawn(&self.scratch, &self.flags);
+    }
+
+    /// `line` is a method and a route.
+    fn send(&self, line: &str, headers: &[(&str, &str)], body: &[u8]) -> Reply {
+        let (method, route) = line.split_once(' ').unwrap();
+        let mut request = Request::builder().method(method).uri(format!("{}{route}", self.url));
+        let bearer = self.key.map(|key| format!("Bearer {key}"));
+        for (name, value) in
+            headers.iter().copied().chain(bearer.as_deref().map(|value| ("authorization", value)))
+        {
+            request = request.header(name, value);
+        }
+        let agent: ureq::Agent =
+            ureq::Agent::config_builder().http_status_as_error(false).proxy(None).build().into();
+        let response = if method == "POST" {
+            agent.run(request.body(body).unwrap())
+        } else {
+            agent.run(request.body(()).unwrap())
+        };
+        let (head, body) = response.unwrap().into_parts();
+        Reply {
+            status: head.status.as_u16(),
+            headers: head.headers,
+            body: body.into_with_config().read_to_vec().unwrap(),
+        }
+    }
+
+    fn call(&self, line: &str) -> Reply {
+        self.send(line, &[], &[])
+    }
+
+    fn upload(&self, bytes: &[u8]) -> String {
+        self.send("POST /v1/files?name=scan.npy", &[], bytes).expect(201).id()
+    }
+
+    fn post(&self, job: &Value, headers: &[(&str, &str)]) -> Reply {
+        self.send("POST /v1/jobs", headers, job.to_string().as_bytes())
+    }
+
+    /// The ended job on a file of these bytes.
+    fn mesh(&self, file: &[u8], source: Value) -> Value {
+        self.post(&job(&self.upload(file), source), &[("prefer", "wait=120")]).expect(201).json()
+    }
+
+    /// Starts a job that runs for many seconds, and returns its id once it is deep in its work.
+    fn start_long_job(&self) -> String {
+        let id = self.post(&self.long_job(), &[]).expect(202).id();
+        eventually(|| (self.job(&id)["stage"] == "analyze").then_some(()));
+        id
+    }
+
+    fn long_job(&self) -> Value {
+        let mut job = job(&self.upload(&noise(100)), json!({ "isovalue": 2 }));
+        job["analyze"] = json!({ "self_intersections": true });
+        job
+    }
+
+    fn job(&self, id: &str) -> Value {
+        self.call(&format!("GET /v1/jobs/{id}")).expect(200).json()
+    }
+
+    fn ended(&self, id: &str) -> Value {
+        eventually(|| Some(self.job(id)).filter(|job| !job["finished_at"].is_null()))
+    }
+
+    /// How many entries a folder of the service's data has.
+    fn stored(&self, folder: &str) -> usize {
+        self.scratch.path("isogenus-data").join(folder).read_dir().map_or(0, Iterator::count)
+    }
+}
+
+impl Drop for Service {
+    fn drop(&mut self) {
+        let _ = self.process.kill();
+        let _ = self.process.wait();
+    }
+}
+
+impl Reply {
+    #[track_caller]
+    fn expect(self, status: u16) -> Self {
+        assert_eq!(self.status, status, "{}", self.text());
+        self
+    }
+
+    #[track_caller]
+    fn expect_problem(self, status: u16, code: &str) -> Self {
+        assert_eq!(
+            (self.header("content-type"), &self.json()["code"]),
+            ("application/problem+json", &json!(code)),
+            "{}",
+            self.text()
+        );
+        assert!(self.json()["status"] == status && self.json()["detail"] != "");
+        self.expect(status)
+    }
+
+    fn text(&self) -> String {
+        String::from_utf8_lossy(&self.body).into_owned()
+    }
+
+    #[track_caller]
+    fn json(&self) -> Value {
+        serde_json::from_slice(&self.body).unwrap()
+    }
+
+    fn id(&self) -> String {
+        self.json()["id"].as_str().unwrap().into()
+    }
+
+    fn header(&self, name: &str) -> &str {
+        self.headers.get(name).map_or("", |value| value.to_str().unwrap())
+    }
+}
