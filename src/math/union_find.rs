@@ -25,6 +25,13 @@ impl UnionFind {
         }
     }
 
+    /// A quick sign that all three are in one set. They may be so without it.
+    #[inline]
+    pub(crate) fn are_siblings(&self, [a, b, c]: [u32; 3]) -> bool {
+        let parent = |member: u32| self.0[member as usize].load(Relaxed);
+        (parent(a) == parent(b)) & (parent(a) == parent(c))
+    }
+
     /// Returns whether the two were in different sets.
     #[inline]
     pub(crate) fn merge(&self, mut a: u32, mut b: u32) -> bool {

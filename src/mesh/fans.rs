@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, dispatch, u32x8, u32x16};
 use rayon::prelude::*;
 
 use crate::control::Control;
@@ -10,6 +12,8 @@ use crate::error::Result;
 use crate::math::UnionFind;
 
 const TRIANGLES_PER_RUN: usize = 2048;
+/// The largest fan that the quick test takes. It reads this far past a fan's start.
+const MOST_LANES: usize = 16;
 
 /// Where a mesh is not a closed oriented manifold.
 #[derive(Default)]
@@ -22,8 +26,12 @@ pub(super) struct Irregularities {
     pub(super) pinched_vertices: usize,
 }
 
-/// A triangle seen from one corner: the next vertex and the previous one.
-type Blade = [u32; 2];
+/// The triangles around the vertices of a range, fan after fan. Each is a blade: seen from its
+/// vertex, it has a next corner and a previous one.
+struct Blades {
+    next: Vec<u32>,
+    previous: Vec<u32>,
+}
 
 pub(super) fn inspect(
     vertices: usize,
@@ -72,57 +80,76 @@ fn inspect_range<'a>(
         }
     }
     let total = cursors.iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
-    let _held = control.budget.reserve::<Blade>(total + range.len(), "checking the mesh")?;
-    let mut blades: Vec<Blade> = vec![[0; 2]; total];
+    let _held = control.budget.reserve::<[u32; 2]>(total + range.len(), "checking the mesh")?;
+    let mut blades =
+        Blades { next: vec![0; total + MOST_LANES], previous: vec![0; total + MOST_LANES] };
     for run in runs {
         for &[a, b, c] in run {
-            for (vertex, blade) in [(a, [b, c]), (b, [c, a]), (c, [a, b])] {
+            let mut add = |vertex: u32, next: u32, previous: u32| {
                 if let Some(cursor) = cursors.get_mut(vertex.wrapping_sub(range.start) as usize) {
-                    blades[*cursor] = blade;
+                    (blades.next[*cursor], blades.previous[*cursor]) = (next, previous);
                     *cursor += 1;
                 }
-            }
+            };
+            add(a, b, c);
+            add(b, c, a);
+            add(c, a, b);
         }
     }
     let mut found = Irregularities::default();
-    let mut start = 0;
-    for (vertex, end) in range.zip(cursors) {
-        let fan = &blades[start..end];
-        if !is_one_cycle(fan) {
-            found.examine(vertex, fan);
+    dispatch!(Level::new(), simd => {
+        let mut start = 0;
+        for (vertex, &end) in range.zip(&cursors) {
+            let sound = match end - start {
+                1..=8 => blades.are_one_cycle::<_, u32x8<_>>(simd, start..end),
+                9..=MOST_LANES => blades.are_one_cycle::<_, u32x16<_>>(simd, start..end),
+                _ => false,
+            };
+            if !sound {
+                found.examine(vertex, &blades.next[start..end], &blades.previous[start..end]);
+            }
+            start = end;
         }
-        start = end;
-    }
+    });
     Ok(found)
 }
 
-/// The quick test that nearly every vertex passes; what fails it is examined in full.
-fn is_one_cycle(fan: &[Blade]) -> bool {
-    const LANES: usize = 16;
-    if fan.is_empty() || fan.len() > LANES {
-        return false;
-    }
-    // A walk that first returns after as many steps as there are blades has used each once.
-    let mut blade = 0;
-    for steps in 1..=fan.len() {
-        let wanted = fan[blade][1];
-        blade =
-            fan.iter().enumerate().fold(LANES, |at, (n, b)| if b[0] == wanted { n } else { at });
-        if blade == 0 || blade == LANES {
-            return blade == 0 && steps == fan.len();
+impl Blades {
+    /// The quick test that nearly every vertex passes; what fails it is examined in full.
+    /// It has no branch that depends on the fan.
+    #[inline(always)]
+    fn are_one_cycle<S: Simd, V: SimdBase<S, Element = u32>>(
+        &self,
+        simd: S,
+        fan: Range<usize>,
+    ) -> bool {
+        let next = &self.next[fan.start..][..V::LEN];
+        let previous = V::from_slice(simd, &self.previous[fan.start..][..V::LEN]);
+        // For each blade, the first one across its second edge. An index beyond the fan is none.
+        let mut following = V::splat(simd, V::LEN as u32);
+        for blade in (0..V::LEN).rev() {
+            following =
+                previous.simd_eq(next[blade]).select(V::splat(simd, blade as u32), following);
         }
+        // A walk that comes back to its start and sees every blade has gone round one cycle.
+        let (mut blade, mut seen) = (0, 0_u32);
+        for _ in 0..V::LEN {
+            blade = following[blade as usize % V::LEN];
+            seen |= 1 << blade;
+        }
+        seen == (1 << fan.len()) - 1
     }
-    false
 }
 
 impl Irregularities {
-    fn examine(&mut self, vertex: u32, fan: &[Blade]) {
+    #[inline(never)]
+    fn examine(&mut self, vertex: u32, next: &[u32], previous: &[u32]) {
         let mut spokes: Vec<(u32, bool, u32)> = (0..)
-            .zip(fan)
-            .flat_map(|(blade, &[next, previous])| [(next, true, blade), (previous, false, blade)])
+            .zip(next.iter().zip(previous))
+            .flat_map(|(blade, (&next, &previous))| [(next, true, blade), (previous, false, blade)])
             .collect();
         spokes.sort_unstable();
-        let blades = UnionFind::new(fan.len());
+        let blades = UnionFind::new(next.len());
         for edge in spokes.chunk_by(|a, b| a.0 == b.0) {
             let (neighbour, outgoing, blade) = edge[0];
             for spoke in edge {

@@ -8,7 +8,7 @@ use crate::control::{Control, Reservation};
 use crate::error::Result;
 use crate::math::{Aabb, UnionFind};
 
-const TRIANGLES_PER_STEP: usize = 1 << 15;
+const TRIANGLES_PER_STEP: usize = 1 << 13;
 
 /// One connected surface, or the sum of several.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -99,37 +99,64 @@ fn measure<C: Coordinate>(
     let connected = UnionFind::new(points.len());
     triangles.par_chunks(TRIANGLES_PER_STEP).try_for_each(|run| {
         for &[a, b, c] in run {
-            connected.merge(a, b);
-            connected.merge(a, c);
+            if !connected.are_siblings([a, b, c]) {
+                connected.merge(a, b);
+                connected.merge(a, c);
+            }
         }
         control.check()
     })?;
     let (shell_of, count) = connected.into_labels();
     let held = control.budget.reserve::<Shell>(count, "the list of shells")?;
     let mut shells = vec![Shell::NOTHING; count];
-    for (&shell, &point) in shell_of.iter().zip(points) {
-        let shell = &mut shells[shell as usize];
-        shell.vertices += 1;
-        shell.bounds = shell.bounds.with(widen(point));
+    let mut rest = points;
+    for run in shell_of.chunk_by(|a, b| a == b) {
+        let (shell, points) = (&mut shells[run[0] as usize], rest.split_off(..run.len()));
+        shell.vertices += run.len();
+        shell.bounds = shell
+            .bounds
+            .union(Aabb::around(points.into_iter().flatten().map(|&point| widen(point))));
     }
-    // Summed in order, so that the digits are the same at any thread count.
-    for run in triangles.chunks(TRIANGLES_PER_STEP) {
-        for &triangle in run {
-            let shell = &mut shells[shell_of[triangle[0] as usize] as usize];
-            let [a, b, c] = corners(points, triangle);
-            let normal = (b - a).cross(&(c - a));
-            shell.triangles += 1;
-            shell.area += normal.norm();
-            // Measured from nearby, or a small shell far from the origin would cancel away.
-            shell.volume += normal.dot(&(a - shell.bounds.min));
+    // Steps are summed in order, so that the digits are the same at any thread count.
+    for batch in triangles.chunks(64 * TRIANGLES_PER_STEP) {
+        let steps = batch.par_chunks(TRIANGLES_PER_STEP);
+        let sums: Vec<_> =
+            steps.map(|step| sum_by_shell(points, step, &shell_of, &shells)).collect();
+        for (shell, triangles, area, volume) in sums.into_iter().flatten() {
+            let shell = &mut shells[shell as usize];
+            shell.triangles += triangles;
+            shell.area += area;
+            shell.volume += volume;
         }
         control.check()?;
     }
-    for shell in &mut shells {
-        shell.area /= 2.0;
-        shell.volume /= 6.0;
-    }
     Ok((shells, shell_of, held))
+}
+
+/// The shell, the number, the area and the volume of each run of triangles within one shell.
+fn sum_by_shell<C: Coordinate>(
+    points: &[[C; 3]],
+    mut triangles: &[[u32; 3]],
+    shell_of: &[u32],
+    shells: &[Shell],
+) -> Vec<(u32, usize, f64, f64)> {
+    let mut sums = Vec::new();
+    while let Some(first) = triangles.first() {
+        let shell = shell_of[first[0] as usize];
+        // Measured from nearby, or a small shell far from the origin would cancel away.
+        let base = shells[shell as usize].bounds.min;
+        let (mut count, mut area, mut volume) = (0, 0.0, 0.0);
+        for &triangle in triangles.iter().take_while(|each| shell_of[each[0] as usize] == shell) {
+            let [a, b, c] = corners(points, triangle);
+            let normal = (b - a).cross(&(c - a));
+            count += 1;
+            area += normal.norm();
+            volume += normal.dot(&(a - base));
+        }
+        sums.push((shell, count, area / 2.0, volume / 6.0));
+        triangles = &triangles[count..];
+    }
+    sums
 }
 
 fn count_edges_and_loops(shells: &mut [Shell], shell_of: &[u32], irregular: &Irregularities) {

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use fearless_simd::dispatch;
 use rayon::prelude::*;
 
-use super::{Sample, Scaling, Volume, with_sample_type};
+use super::{BLOCK, Sample, Scaling, Volume, with_sample_type};
 use crate::control::Control;
 use crate::error::Result;
 
@@ -52,16 +53,26 @@ pub(crate) fn collect_labels(volume: &Volume, labels: &mut BTreeSet<i128>, limit
 fn stored_range<T: Sample>(samples: &[T], control: &Control) -> Result<Option<[T; 2]>> {
     let infinite = i128::from(T::TYPE.is_float());
     let [least, most] = [T::RANKS.start() + infinite, T::RANKS.end() - infinite].map(T::from_rank);
-    let widen = |[low, high]: [T; 2], [a, b]: [T; 2]| {
-        [if a < low && a >= least { a } else { low }, if b > high && b <= most { b } else { high }]
-    };
+    let lower = |low: T, sample: T| if (sample < low) & (sample >= least) { sample } else { low };
+    let higher =
+        |high: T, sample: T| if (sample > high) & (sample <= most) { sample } else { high };
     let [low, high] = samples
         .par_chunks(SAMPLES_PER_STEP)
         .map(|step| {
             control.check()?;
-            Ok(step.iter().fold([most, least], |ends, &sample| widen(ends, [sample; 2])))
+            let (blocks, rest) = step.as_chunks::<BLOCK>();
+            let widen =
+                |[low, high]: [T; 2], &sample: &T| [lower(low, sample), higher(high, sample)];
+            let mut ends = rest.iter().fold([most, least], widen);
+            // Few blocks hold a new extreme.
+            dispatch!(fearless_simd::Level::new(), simd => for block in blocks {
+                if T::within(simd, block, ends) != u64::MAX {
+                    ends = block.iter().fold(ends, widen);
+                }
+            });
+            Ok(ends)
         })
-        .try_reduce(|| [most, least], |a, b| Ok(widen(a, b)))?;
+        .try_reduce(|| [most, least], |a, b| Ok([lower(a[0], b[0]), higher(a[1], b[1])]))?;
     Ok((low <= high).then_some([low, high]))
 }
 
@@ -83,17 +94,32 @@ fn level_of<T: Sample>(
 
     // Halves keep the span finite.
     let (start, half_span) = (low.to_f64(), high.to_f64() / 2.0 - low.to_f64() / 2.0);
-    let one_each = !T::TYPE.is_float() && 2.0 * half_span < BINS as f64;
+    let span = high.to_integer().zip(low.to_integer()).map(|(high, low)| high - low);
+    let one_each = !T::TYPE.is_float() && span.is_some_and(|span| span < BINS as i128);
     let half_width = if one_each { 0.5 } else { half_span / (BINS - 1) as f64 };
     let per_half = half_width.recip();
+    // What is not finite goes to one more bin, which is dropped.
+    let bin = |sample: T| match (!T::TYPE.is_float() && one_each)
+        .then(|| sample.to_integer().zip(low.to_integer()))
+    {
+        Some(Some((sample, low))) => (sample - low) as usize,
+        _ if low <= sample && sample <= high => {
+            ((sample.to_f64() / 2.0 - start / 2.0) * per_half + 0.5) as u16 as usize
+        }
+        _ => BINS,
+    };
     let histogram = samples
         .par_chunks(samples.len().div_ceil(rayon::current_num_threads()))
         .map(|share| {
-            let mut counts = vec![0_u64; BINS];
+            let mut counts = vec![0_u64; BINS + 1];
             for step in share.chunks(SAMPLES_PER_STEP) {
-                for &sample in step.iter().filter(|&&sample| low <= sample && sample <= high) {
-                    let bin = (sample.to_f64() / 2.0 - start / 2.0) * per_half + 0.5;
-                    counts[bin as u16 as usize] += 1;
+                for block in step.chunks(BLOCK) {
+                    // Much of a scan is background, where each count would wait for the last.
+                    if block.iter().fold(true, |same, &sample| same & (sample == block[0])) {
+                        counts[bin(block[0])] += block.len() as u64;
+                    } else {
+                        block.iter().for_each(|&sample| counts[bin(sample)] += 1);
+                    }
                 }
                 control.check()?;
             }

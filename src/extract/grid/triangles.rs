@@ -4,7 +4,7 @@
 //! in. So one counter for each edge of the cube gives every index, with no lookup.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, u8x16, u32x16};
+use fearless_simd::{dispatch, u8x64, u32x16};
 use rayon::prelude::*;
 
 use super::Settings;
@@ -15,18 +15,17 @@ use super::patch::{FIRST_POINT, MAX_POINTS};
 use crate::control::{Buffer, Control};
 use crate::error::Result;
 
-/// A cell that is not ambiguous has at most four triangles.
-const PLAIN_INDICES: usize = 12;
-
 /// What a cell's pattern means for the counters and the triangles; lane `n` is edge `n`.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
 struct Step {
+    /// Picks the bytes of the triangles' indices from those of the lanes. A cell that is not
+    /// ambiguous has at most four triangles.
+    shuffle: [u8; 64],
     /// An edge on the cell's far side along x comes after its twin on the near side.
     offset: [u8; 16],
     /// The edges that the cell leaves behind.
     advance: [u8; 16],
-    edges: [u8; PLAIN_INDICES],
     index_count: u8,
 }
 
@@ -84,12 +83,8 @@ impl Connector {
         });
         let winding = if settings.placement.is_mirrored() { [0, 2, 1] } else { [0, 1, 2] };
         let steps = Box::new(std::array::from_fn(|stored| {
-            let mut step = Step {
-                offset: [0; 16],
-                advance: [0; 16],
-                edges: [0; PLAIN_INDICES],
-                index_count: 0,
-            };
+            let mut step =
+                Step { offset: [0; 16], advance: [0; 16], shuffle: [0; 64], index_count: 0 };
             for edge in Edge::all() {
                 let is_far = edge.ends()[0].coordinate(0) as u8;
                 let near_is_crossed =
@@ -99,7 +94,9 @@ impl Connector {
             }
             for triangle in cells.cases[stored].patch.iter().flat_map(|patch| &patch.triangles) {
                 let edges = winding.map(|corner| lane[usize::from(triangle[corner])]);
-                step.edges[usize::from(step.index_count)..][..3].copy_from_slice(&edges);
+                let bytes = edges.map(|edge| [0, 1, 2, 3].map(|byte| 4 * edge + byte));
+                step.shuffle[4 * usize::from(step.index_count)..][..12]
+                    .copy_from_slice(bytes.as_flattened());
                 step.index_count += 3;
             }
             step
@@ -116,17 +113,19 @@ impl Connector {
             let end = special.map_or(layer.patterns.len(), |cell| cell.index);
             for &pattern in &layer.patterns[done..end] {
                 let step = &self.steps[usize::from(pattern)];
-                let vertices = step.take(simd, &mut counters);
+                let shuffle = u8x64::load_array_ref(simd, &step.shuffle);
+                let indices = step.take(simd, &mut counters).swizzle_dyn(shuffle);
                 let count = usize::from(step.index_count);
-                // Writing all twelve spares a branch; the next cell overwrites what is too much.
-                match out[written..].first_chunk_mut::<PLAIN_INDICES>() {
-                    Some(indices) => step.write(&vertices, indices),
-                    None => step.write(&vertices, &mut out[written..][..count]),
+                // Writing all lanes spares a branch; the next cell overwrites what is too much.
+                match out[written..].first_chunk_mut() {
+                    Some(room) => indices.store_array(room),
+                    None => out[written..][..count].copy_from_slice(&indices.to_array()[..count]),
                 }
                 written += count;
             }
             let Some(cell) = special else { break };
-            let vertices = self.steps[usize::from(layer.patterns[end])].take(simd, &mut counters);
+            let vertices =
+                self.steps[usize::from(layer.patterns[end])].take(simd, &mut counters).to_array();
             for triangle in &cell.patch.triangles {
                 for corner in self.winding {
                     out[written] = match self.lane[usize::from(triangle[corner])] {
@@ -145,22 +144,14 @@ impl Connector {
 impl Step {
     /// The vertex on each crossed edge of the cell. Moves the counters on to the next cell.
     #[inline(always)]
-    fn take<S: Simd>(&self, simd: S, counters: &mut u32x16<S>) -> [u32; 16] {
+    fn take<S: Simd>(&self, simd: S, counters: &mut u32x16<S>) -> u32x16<S> {
         let vertices = *counters + widened(simd, &self.offset);
         *counters += widened(simd, &self.advance);
-        vertices.to_array()
-    }
-
-    #[inline(always)]
-    fn write(&self, vertices: &[u32; 16], indices: &mut [u32]) {
-        for (index, edge) in indices.iter_mut().zip(self.edges) {
-            *index = vertices[usize::from(edge & 15)];
-        }
+        vertices
     }
 }
 
 #[inline(always)]
 fn widened<S: Simd>(simd: S, bytes: &[u8; 16]) -> u32x16<S> {
-    let bytes = u8x16::load_array_ref(simd, bytes);
     u32x16::from_fn(simd, |lane| bytes[lane].into())
 }

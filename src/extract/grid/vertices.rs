@@ -1,5 +1,9 @@
 //! Puts a vertex on every crossed edge, and the few that lie within cells.
+//!
+//! Edges go in batches through three short loops: find them, fetch their samples, interpolate.
+//! The second then has many cache misses in flight at once, and the third is vectorized.
 
+use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
 use super::Settings;
@@ -11,7 +15,9 @@ use crate::control::{Buffer, Control};
 use crate::error::Result;
 use crate::math::Vec3;
 use crate::mesh::{Coordinate, Positions};
-use crate::volume::{Placement, Sample, Selection, with_sample_type};
+use crate::volume::{BLOCK, Placement, Sample, Selection, with_sample_type};
+
+const BATCH: usize = 512;
 
 pub(super) fn place(
     field: &Field,
@@ -21,12 +27,16 @@ pub(super) fn place(
     settings: &Settings,
     control: &Control,
 ) -> Result<Positions> {
+    let storage = Storage { transposed: settings.transposed };
+    let Placement { axes, origin } = settings.placement;
     let placer = Placer {
         field,
         mask,
-        placement: settings.placement,
-        storage: Storage { transposed: settings.transposed },
+        storage,
+        origin,
+        steps: [0, 1, 2].map(|axis| axes.column(axis).into()),
         margin: settings.precision.margin,
+        instructions: settings.instructions,
     };
     if settings.precision.doubles {
         placer.place_all::<f64>(cells, plan, control)
@@ -38,9 +48,20 @@ pub(super) fn place(
 struct Placer<'a> {
     field: &'a Field<'a>,
     mask: &'a Mask,
-    placement: Placement,
     storage: Storage,
+    origin: Vec3,
+    steps: [Vec3; 3],
     margin: f64,
+    instructions: Level,
+}
+
+/// Crossed edges of one plane along one axis.
+struct Batch {
+    len: usize,
+    x: [i32; BATCH],
+    y: [i32; BATCH],
+    /// The stored samples at both ends; NaN where there is nothing to interpolate.
+    ends: [[f64; BATCH]; 2],
 }
 
 impl Placer<'_> {
@@ -53,74 +74,107 @@ impl Placer<'_> {
         let mut points = Buffer::<[C; 3]>::zeroed(plan.vertices(), &control.budget, "the mesh")?;
         let planes = split(&mut points, &plan.first_vertex);
         let meter = control.meter(0.6..0.8, planes.len());
-        planes.into_par_iter().enumerate().try_for_each(|(z, plane)| {
-            let [x, y, up] = self.mask.crossings[z];
-            let (along_x, rest) = plane.split_at_mut(x);
-            let (along_y, rest) = rest.split_at_mut(y);
-            let (along_z, within) = rest.split_at_mut(up);
-            with_sample_type!(self.field.volume.sample_type, T => {
-                self.on_edges::<T, C, 0>(z, along_x);
-                self.on_edges::<T, C, 1>(z, along_y);
-                self.on_edges::<T, C, 2>(z, along_z);
+        planes.into_par_iter().enumerate().try_for_each(|(z, mut out)| {
+            let mut batch = Batch { len: 0, x: [0; BATCH], y: [0; BATCH], ends: [[0.0; BATCH]; 2] };
+            dispatch!(self.instructions, _simd => {
+                self.on_edges::<C, 0>(z, &mut batch, &mut out);
+                self.on_edges::<C, 1>(z, &mut batch, &mut out);
+                self.on_edges::<C, 2>(z, &mut batch, &mut out);
             });
+            let padding = self.field.padding as f64;
             let specials = cells.layers.get(z).into_iter().flat_map(|layer| &layer.specials);
-            let points = specials.flat_map(|cell| {
-                cell.patch.points.iter().map(move |&point| {
-                    let [dx, dy, dz] = self.storage.triple(point.into());
-                    self.world([f64::from(cell.x) + dx, f64::from(cell.y) + dy, z as f64 + dz])
-                })
+            let within = specials.flat_map(|cell| {
+                let corner = [cell.x.into(), cell.y.into(), z as f64].map(|node| node - padding);
+                let corner = Vec3::from(self.storage.triple(corner));
+                cell.patch.points.iter().map(move |point| self.world((corner + point).into()))
             });
-            within.iter_mut().zip(points).for_each(|(slot, point)| *slot = point);
+            out.iter_mut().zip(within).for_each(|(slot, point)| *slot = point);
             meter.advance(1)
         })?;
         Ok(C::positions(points))
     }
 
-    /// The place of a point that is given in nodes, in storage order.
+    /// The place of a point that is given in sample indices along the volume's own axes.
     #[inline(always)]
-    fn world<C: Coordinate>(&self, nodes: [f64; 3]) -> [C; 3] {
-        let padding = self.field.padding as f64;
-        let index = Vec3::from(self.storage.triple(nodes)).add_scalar(-padding);
-        let point = self.placement.apply(index);
-        [C::round(point.x), C::round(point.y), C::round(point.z)]
+    fn world<C: Coordinate>(&self, [i, j, k]: [f64; 3]) -> [C; 3] {
+        let [x, y, z] = &self.steps;
+        let along =
+            |axis: usize| C::round(self.origin[axis] + x[axis] * i + y[axis] * j + z[axis] * k);
+        [along(0), along(1), along(2)]
     }
 
-    fn on_edges<T: Sample, C: Coordinate, const AXIS: usize>(&self, z: usize, out: &mut [[C; 3]]) {
-        let Field { volume, padding, selection, .. } = *self.field;
-        let (samples, scaling) = (volume.samples::<T>(), volume.scaling);
-        // An edge beside the padding, and every edge of a label, has no values to interpolate.
-        let (level, columns) = match selection {
-            Selection::Above(level) | Selection::Below(level) => (level, volume.shape[0]),
-            Selection::Label(_) => (0.0, 0),
-        };
-        let row =
-            |y, z| self.field.row_start(y, z).map_or(&[][..], |start| &samples[start..][..columns]);
-        let (least, most) = (self.margin, 1.0 - self.margin);
-        let mut slots = out.iter_mut();
+    /// Fills the front of `out`, and leaves the rest in it.
+    #[inline(always)]
+    fn on_edges<C: Coordinate, const AXIS: usize>(
+        &self,
+        z: usize,
+        batch: &mut Batch,
+        out: &mut &mut [[C; 3]],
+    ) {
+        let padding = self.field.padding as i32;
         for y in 0..self.mask.nodes[1] {
-            let (near, far) =
-                (row(y, z), row(y + usize::from(AXIS == 1), z + usize::from(AXIS == 2)));
             for (word, mut crossed) in self.mask.crossed::<AXIS>(y, z).enumerate() {
+                let (first, mut len) = ((word * CELLS_PER_WORD) as i32 - padding, batch.len);
                 while crossed != 0 {
-                    let x = word * CELLS_PER_WORD + crossed.trailing_zeros() as usize;
+                    batch.x[len % BATCH] = first + crossed.trailing_zeros() as i32;
+                    batch.y[len % BATCH] = y as i32 - padding;
+                    len += 1;
                     crossed &= crossed - 1;
-                    let column = x.wrapping_sub(padding);
-                    let mut share = 0.5;
-                    if let (Some(&a), Some(&b)) =
-                        (near.get(column), far.get(column.wrapping_add(usize::from(AXIS == 0))))
-                    {
-                        let (a, b) = (scaling.value(a) - level, scaling.value(b) - level);
-                        if (a - b).is_finite() {
-                            share = (a / (a - b)).clamp(least, most);
-                        }
-                    }
-                    let mut nodes = [f64::from(x as u32), y as f64, z as f64];
-                    nodes[AXIS] += share;
-                    if let Some(slot) = slots.next() {
-                        *slot = self.world(nodes);
-                    }
+                }
+                batch.len = len;
+                if len > BATCH - BLOCK {
+                    self.flush::<C, AXIS>(z as i32 - padding, batch, out);
                 }
             }
         }
+        self.flush::<C, AXIS>(z as i32 - padding, batch, out);
+    }
+
+    #[inline(always)]
+    fn flush<C: Coordinate, const AXIS: usize>(
+        &self,
+        z: i32,
+        batch: &mut Batch,
+        out: &mut &mut [[C; 3]],
+    ) {
+        let level = self.fetch(z, AXIS, batch);
+        let (scaling, least, most) = (self.field.volume.scaling, self.margin, 1.0 - self.margin);
+        let points = out.split_off_mut(..std::mem::take(&mut batch.len)).unwrap_or_default();
+        let edges = batch.x.iter().zip(&batch.y).zip(batch.ends[0].iter().zip(&batch.ends[1]));
+        for (point, ((&x, &y), (&near, &far))) in points.iter_mut().zip(edges) {
+            let (near, far) = (scaling.value(near) - level, scaling.value(far) - level);
+            let share = if (near - far).is_finite() { near / (near - far) } else { 0.5 };
+            let mut index = [f64::from(x), f64::from(y), f64::from(z)];
+            index[AXIS] += share.max(least).min(most);
+            *point = self.world(self.storage.triple(index));
+        }
+    }
+
+    /// Loads the samples of a batch, and returns the isovalue.
+    #[inline(never)]
+    fn fetch(&self, z: i32, axis: usize, batch: &mut Batch) -> f64 {
+        let volume = self.field.volume;
+        let (Selection::Above(level) | Selection::Below(level)) = self.field.selection else {
+            // A label has nothing to interpolate.
+            return f64::NAN;
+        };
+        // An edge that starts here or beyond has an end in the padding, as has one that starts at -1.
+        let limit = [0, 1, 2].map(|side| volume.shape[side] - usize::from(side == axis));
+        let [columns, rows, _] = volume.shape;
+        let stride = [1, columns, columns * rows][axis];
+        let Batch { len, x, y, ends: [near, far] } = batch;
+        with_sample_type!(volume.sample_type, T => {
+            let (samples, z) = (volume.samples::<T>(), z as usize);
+            for n in 0..(*len).min(BATCH) {
+                let (x, y) = (x[n] as usize, y[n] as usize);
+                (near[n], far[n]) = if (x < limit[0]) & (y < limit[1]) & (z < limit[2]) {
+                    let start = (z * rows + y) * columns + x;
+                    (samples[start].to_f64(), samples[start + stride].to_f64())
+                } else {
+                    (f64::NAN, f64::NAN)
+                };
+            }
+        });
+        level
     }
 }
