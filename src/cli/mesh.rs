@@ -1,6 +1,6 @@
 //! `isogenus mesh`: one volume into one file. Its flags become a job, and are checked as one.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 use serde_json::json;
@@ -42,7 +42,7 @@ struct Source {
     #[arg(value_name = "INPUT", help_heading = None)]
     file: String,
     /// The level of the surface [default: the midpoint of two values, else Otsu's level]
-    #[arg(long, value_name = "V", value_parser = finite)]
+    #[arg(long, value_name = "V", value_parser = finite, allow_hyphen_values = true)]
     isovalue: Option<f64>,
     /// The side of the isovalue that is solid: above (default) or below
     #[arg(long, value_name = "SIDE")]
@@ -85,6 +85,17 @@ impl Arguments {
             let known = MeshFormat::ALL.map(MeshFormat::extension).join(", .");
             format!("the name {:?} must end in one of .{known}", self.output)
         })?;
+        let paths =
+            [Some(Path::new(&self.source.file)), Some(&self.output), self.report.as_deref()];
+        let files: Vec<PathBuf> = paths.into_iter().flatten().map(resolved).collect();
+        if let Some(twice) = (1..files.len()).find(|&index| files[..index].contains(&files[index]))
+        {
+            return Err(format!(
+                "{:?} would be written over: input, mesh and report must differ",
+                files[twice]
+            )
+            .into());
+        }
         let mut job = json!({
             "source": self.source,
             "analyze": { "self_intersections": self.self_intersections },
@@ -96,6 +107,11 @@ impl Arguments {
         let destination = Destination::Files { mesh: &self.output, report: self.report.as_deref() };
         local::run(&Job::from_value(job)?, destination, &self.resources, self.quiet)
     }
+}
+
+/// One spelling of a path, whether or not the file is there yet.
+fn resolved(path: &Path) -> PathBuf {
+    path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.to_owned())
 }
 
 /// JSON would turn NaN and infinity into null, which means "not given".

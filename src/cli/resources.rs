@@ -18,6 +18,11 @@ pub(super) struct Resources {
 }
 
 impl Resources {
+    #[cfg(feature = "server")]
+    pub(super) fn are_given(&self) -> bool {
+        self.threads.is_some() || self.memory_limit.is_some()
+    }
+
     pub(super) fn threads(&self) -> usize {
         let cores = || std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         self.threads.map_or_else(cores, usize::from)

@@ -29,6 +29,9 @@ impl Arguments {
         let job = Job::from_file(&self.job)?;
         #[cfg(feature = "server")]
         if let Some(client) = self.remote.client()? {
+            if self.resources.are_given() {
+                super::complain("warning: the server's own threads and memory limit apply");
+            }
             return client.run(job, &self.out, self.quiet);
         }
         local::run(&job, Destination::Folder(&self.out), &self.resources, self.quiet)

@@ -12,6 +12,7 @@ use clap::builder::BoolishValueParser;
 use clap::value_parser;
 use tokio::net::TcpListener;
 use tracing_subscriber::EnvFilter;
+use tracing_subscriber::filter::LevelFilter;
 
 use super::Failure;
 use super::resources::Resources;
@@ -84,6 +85,17 @@ impl Arguments {
                     .into(),
             );
         }
+        // The filter would take a misspelt level for the name of a module, and log nothing.
+        if let Some(word) = self
+            .log
+            .split(',')
+            .find(|part| !part.contains('=') && part.parse::<LevelFilter>().is_err())
+        {
+            return Err(format!(
+                "--log: {word:?} is not a level: off, error, warn, info, debug or trace"
+            )
+            .into());
+        }
         let filter = EnvFilter::try_new(&self.log).map_err(|cause| format!("--log: {cause}"))?;
         let log = tracing_subscriber::fmt()
             .with_env_filter(filter)
@@ -149,6 +161,9 @@ impl Arguments {
         {
             let listen = &self.listen;
             return Err(format!("{listen} is beyond loopback: set ISOGENUS_API_KEYS, or pass --allow-anonymous to serve anyone").into());
+        }
+        if keys.is_empty() && !self.api_keys.is_empty() && !self.allow_anonymous {
+            return Err("ISOGENUS_API_KEYS is set, but holds no key".into());
         }
         if !keys.is_empty() && self.allow_anonymous {
             return Err("--allow-anonymous has no meaning beside API keys".into());

@@ -169,7 +169,14 @@ impl Fields {
             128 | 2304 => return refuse("RGB colours"),
             code => return refuse(&format!("of NIfTI datatype {code}")),
         };
-        Ok(sample_type)
+        // Some writers leave it at zero.
+        match self.integer((self.layout.datatype, 2), 1) {
+            bits if bits == 0 || bits == 8 * sample_type.size() as i64 => Ok(sample_type),
+            bits => Err(invalid(format!(
+                "the header contradicts itself: its datatype has {} bits, and its bitpix is {bits}",
+                8 * sample_type.size()
+            ))),
+        }
     }
 
     fn scaling(&self) -> Scaling {

@@ -24,7 +24,13 @@ pub(super) fn changes(app: Arc<App>, owner: Owner, job: JobRow) -> impl Stream<I
         (app, owner, signal, job.clone()),
         |(app, owner, mut signal, last)| async move {
             while !last.status.is_final() && !app.shutdown.overdue.is_cancelled() {
-                let job = find(&app, &owner, &last.id).await.ok()?;
+                let job = match app.store.job(&owner, &last.id).await {
+                    Ok(job) => job.unwrap_or_else(|| last.clone().removed()),
+                    Err(error) => {
+                        tracing::warn!(%error, "cannot follow a job");
+                        last.clone()
+                    }
+                };
                 if job != last {
                     return Some((job.clone(), (app, owner, signal, job)));
                 }
@@ -43,9 +49,9 @@ pub(super) fn changes(app: Arc<App>, owner: Owner, job: JobRow) -> impl Stream<I
 /// Follow a job's progress
 ///
 /// Server-sent events. The data of each is the job as JSON, without its report. The stream ends
-/// after the event with a final status.
+/// after the event with a final status; a job that is removed ends as `canceled`.
 #[utoipa::path(get, path = "/v1/jobs/{id}/events", tag = "jobs", operation_id = "followJob", params(("id" = String, Path)), responses(
-    (status = 200, description = "The events.", body = String, content_type = "text/event-stream"),
+    (status = 200, description = "The events.", body = JobState, content_type = "text/event-stream"),
     (status = 404, description = "This key has no such job."),
 ))]
 pub(super) async fn follow(

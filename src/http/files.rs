@@ -12,6 +12,7 @@ use serde_json::{Map, Value};
 use utoipa::{IntoParams, ToSchema};
 
 use super::jobs::timestamp;
+use super::paging::Paging;
 use super::problem::{Problem, Result};
 use super::upload::{self, Binary};
 use super::{App, AppState};
@@ -30,6 +31,14 @@ pub(super) struct File {
     sha256: String,
     #[schema(format = DateTime)]
     created_at: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct FilePage {
+    /// Newest first.
+    files: Vec<File>,
+    /// The `after` of the next page, or null on the last.
+    next: Option<String>,
 }
 
 /// An upload with what it holds, or with why that cannot be told.
@@ -57,6 +66,7 @@ enum Description {
 #[into_params(parameter_in = Query)]
 pub(super) struct Naming {
     /// Shown in reports and messages. The format is told from the content.
+    #[param(min_length = 1, max_length = 1024, pattern = r"^[^\x00-\x1f\x7f-\x9f]+$")]
     name: Option<String>,
 }
 
@@ -95,6 +105,20 @@ pub(super) async fn upload(
     let staged = upload::to_storage(&app, name, 0, body.into_data_stream()).await?;
     let file = File::from(app.store.add_file(&owner, staged).await?);
     Ok((StatusCode::CREATED, [(header::LOCATION, format!("/v1/files/{}", file.id))], Json(file)))
+}
+
+/// List files
+#[utoipa::path(get, path = "/v1/files", tag = "files", operation_id = "listFiles", params(Paging), responses(
+    (status = 200, description = "A page of this key's uploads.", body = FilePage),
+))]
+pub(super) async fn list(
+    app: AppState,
+    owner: Owner,
+    Query(paging): Query<Paging>,
+) -> Result<Json<FilePage>> {
+    let mut rows = app.store.files(&owner, paging.after(), paging.rows_to_fetch()?).await?;
+    let next = paging.cut(&mut rows).map(|last| last.id.clone());
+    Ok(Json(FilePage { files: rows.into_iter().map(File::from).collect(), next }))
 }
 
 /// Tell what a file holds

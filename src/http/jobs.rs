@@ -7,12 +7,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 
+use super::paging::Paging;
 use super::problem::{Problem, Result};
 use super::{App, AppState};
 use crate::job::Report;
 use crate::store::{JobRow, Owner, Status, StoreError};
-
-const MAX_PAGE: u32 = 1000;
 
 /// A job, and how far it has come.
 #[derive(Serialize, ToSchema)]
@@ -21,7 +20,7 @@ pub(super) struct JobState {
     status: Status,
     /// From 0 to 1.
     progress: f64,
-    /// While it runs, the name of the stage as in `timings_ms`.
+    /// While it runs, the stage as in `timings_ms`, or `waiting` for memory.
     stage: Option<String>,
     /// Once it has succeeded. Lists and events leave it null.
     #[schema(value_type = Option<Report>)]
@@ -58,14 +57,13 @@ pub(super) struct JobPage {
 #[derive(Deserialize, IntoParams)]
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
-pub(super) struct Paging {
-    /// The most jobs on a page; 50 by default.
-    #[param(minimum = 1, maximum = 1000)]
-    limit: Option<u32>,
-    /// The `next` of the page before.
-    after: Option<String>,
+pub(super) struct Filter {
     /// Only jobs with this status.
     status: Option<Status>,
+    #[param(ignore)]
+    limit: Option<u32>,
+    #[param(ignore)]
+    after: Option<String>,
 }
 
 pub(super) fn timestamp(milliseconds: i64) -> String {
@@ -105,23 +103,17 @@ impl JobState {
 }
 
 /// List jobs
-#[utoipa::path(get, path = "/v1/jobs", tag = "jobs", operation_id = "listJobs", params(Paging), responses(
+#[utoipa::path(get, path = "/v1/jobs", tag = "jobs", operation_id = "listJobs", params(Paging, Filter), responses(
     (status = 200, description = "A page of this key's jobs.", body = JobPage),
 ))]
 pub(super) async fn list(
     app: AppState,
     owner: Owner,
-    Query(paging): Query<Paging>,
+    Query(Filter { status, limit, after }): Query<Filter>,
 ) -> Result<Json<JobPage>> {
-    let limit = paging.limit.unwrap_or(50);
-    if !(1..=MAX_PAGE).contains(&limit) {
-        return Err(Problem::bad_request(format!("`limit` must be from 1 to {MAX_PAGE}")));
-    }
-    let mut rows =
-        app.store.jobs(&owner, paging.status, paging.after.as_deref(), limit + 1).await?;
-    let more = rows.len() > limit as usize;
-    rows.truncate(limit as usize);
-    let next = rows.last().filter(|_| more).map(|last| last.id.clone());
+    let paging = Paging { limit, after };
+    let mut rows = app.store.jobs(&owner, status, paging.after(), paging.rows_to_fetch()?).await?;
+    let next = paging.cut(&mut rows).map(|last| last.id.clone());
     Ok(Json(JobPage { jobs: rows.into_iter().map(JobState::brief).collect(), next }))
 }
 

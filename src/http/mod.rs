@@ -7,6 +7,7 @@ mod files;
 mod jobs;
 mod observe;
 mod openapi;
+mod paging;
 mod probes;
 mod problem;
 mod submit;
@@ -55,7 +56,7 @@ type AppState = State<Arc<App>>;
 
 fn routes() -> OpenApiRouter<Arc<App>> {
     OpenApiRouter::with_openapi(openapi::frame())
-        .routes(routes!(files::upload))
+        .routes(routes!(files::upload, files::list))
         .routes(routes!(files::describe, files::remove))
         .routes(routes!(submit::submit, jobs::list))
         .routes(routes!(jobs::show, jobs::remove))

@@ -55,6 +55,16 @@ pub(super) async fn submit(
     request: Request,
 ) -> Result<impl IntoResponse> {
     let (wait, key) = (wait(request.headers()), idempotency_key(request.headers())?);
+    if request.uri().query().is_some_and(|query| !query.is_empty()) {
+        return Err(Problem::bad_request(
+            "this route has no parameters; to wait, send `Prefer: wait=N`",
+        ));
+    }
+    // A client that asks before it sends its files is spared the upload.
+    let asks_first = request.headers().contains_key(header::EXPECT);
+    if asks_first && !app.store.has_room(&owner, key.as_deref(), app.queue_limit).await? {
+        return Err(queue_full(&app));
+    }
     let (text, parts) = if upload::is_multipart(request.headers()) {
         read_form(&app, request).await?
     } else {
@@ -159,8 +169,12 @@ async fn enqueue(
         }
     }
     if let Some(part) = unused.first() {
-        let message =
-            format!("the job does not use the part with the file name {:?}", part.row.name);
+        let named: Vec<&String> = uploads.iter().map(|(_, file)| file).collect();
+        let message = format!(
+            "the job does not use the part with the file name {:?}, and its files without a part \
+             are {named:?}; curl renames a part with `;filename=`",
+            part.row.name
+        );
         return Err(Error::invalid_job("source.file", message).into());
     }
 
@@ -184,10 +198,11 @@ async fn enqueue(
                 format!("{id:?} is neither the id of an upload nor the file name of a part");
             Err(Failure { code: "file_not_found".into(), detail, path }.into())
         }
-        Submission::QueueFull => {
-            let detail =
-                format!("the queue is full with {} jobs; try again later", app.queue_limit);
-            Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, "queue_full", detail))
-        }
+        Submission::QueueFull => Err(queue_full(app)),
     }
+}
+
+fn queue_full(app: &App) -> Problem {
+    let detail = format!("the queue is full with {} jobs; try again later", app.queue_limit);
+    Problem::new(StatusCode::TOO_MANY_REQUESTS, "queue_full", detail)
 }

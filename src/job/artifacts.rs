@@ -1,5 +1,6 @@
 //! Writes a job's files so that each appears whole or not at all.
 
+use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
@@ -55,22 +56,35 @@ impl Destination<'_> {
     }
 }
 
-/// Writes beside `path` and then takes its name. Makes the folder if need be.
+/// Writes beside `path` and then takes its name, making the folder if need be. A link is followed,
+/// and a device or a pipe is written to; neither is replaced.
 pub(crate) fn write_whole(
     path: &Path,
     write: impl FnOnce(&mut BufWriter<NamedTempFile>) -> io::Result<()>,
 ) -> Result<()> {
+    let fill = |file: NamedTempFile| -> io::Result<NamedTempFile> {
+        let mut out = BufWriter::with_capacity(1 << 16, file);
+        write(&mut out)?;
+        Ok(out.into_inner()?)
+    };
     let attempt = || {
-        let folder = path.parent().unwrap_or(Path::new(""));
+        let existing = path.metadata().ok();
+        if existing.as_ref().is_some_and(|existing| !existing.is_file()) {
+            let mut device = File::options().write(true).open(path)?;
+            return io::copy(&mut fill(NamedTempFile::new()?)?.reopen()?, &mut device).map(drop);
+        }
+        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let folder = target.parent().unwrap_or(Path::new(""));
         std::fs::create_dir_all(folder)?;
         let mut builder = tempfile::Builder::new();
         // What an ordinary new file gets; a temporary one would be private.
         #[cfg(unix)]
         builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
-        let mut out =
-            BufWriter::with_capacity(1 << 16, builder.prefix(".isogenus-").tempfile_in(folder)?);
-        write(&mut out)?;
-        out.into_inner()?.persist(path)?;
+        let file = builder.prefix(".isogenus-").tempfile_in(folder)?;
+        if let Some(existing) = existing {
+            file.as_file().set_permissions(existing.permissions())?;
+        }
+        fill(file)?.persist(&target)?;
         Ok(())
     };
     attempt().map_err(|cause| Error::io(format_args!("write {path:?}"), cause))

@@ -27,6 +27,9 @@ impl<C: Coordinate> Search<'_, C> {
     fn within(&self, node: Node, in_parallel: bool) -> Result<u64> {
         let size = node.triangles().len();
         let large = size > PARALLEL_TRIANGLES;
+        if in_parallel {
+            self.meter.control().check()?;
+        }
         let count = match node.halves() {
             None => self.among_leaves(node, None),
             Some([left, right]) if large => {
@@ -53,7 +56,7 @@ impl<C: Coordinate> Search<'_, C> {
         match big.halves() {
             None => Ok(self.among_leaves(a, Some(b))),
             Some([left, right]) if big.triangles().len() > PARALLEL_TRIANGLES => {
-                self.meter.advance(0)?;
+                self.meter.control().check()?;
                 let (a, b) =
                     rayon::join(|| self.between(small, left), || self.between(small, right));
                 Ok(a? + b?)
@@ -89,6 +92,18 @@ fn cross(first: &Triangle, second: &Triangle) -> bool {
 mod tests {
     use super::*;
     use crate::mesh::testing::{mesh_of, torus};
+
+    #[test]
+    fn a_canceled_search_does_no_more_work() {
+        let (points, triangles) = torus(100, 100);
+        let control = Control::unlimited();
+        let tree = Bvh::new(&points, &triangles, &control).unwrap();
+        control.cancel();
+        // Looking at any triangle of this mesh would panic.
+        let search =
+            Search::<f64> { points: &[], triangles: &[], meter: control.meter(0.0..1.0, 1) };
+        assert_eq!(search.within(tree.root(), true).unwrap_err().code(), "canceled");
+    }
 
     #[test]
     fn the_tree_finds_what_trying_every_pair_finds() {

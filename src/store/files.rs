@@ -148,6 +148,28 @@ impl Store {
         row.as_ref().map(FileRow::read).transpose()
     }
 
+    /// Newest first, starting after the file `after`.
+    pub(crate) async fn files(
+        &self,
+        owner: &Owner,
+        after: &str,
+        limit: u32,
+    ) -> Result<Vec<FileRow>> {
+        let query = sqlx::query(
+            "SELECT id, name, bytes, sha256, created_at, NULL AS contents FROM files
+             WHERE owner = $1 AND id < $2 AND job_id IS NULL ORDER BY id DESC LIMIT $3",
+        );
+        query
+            .bind(&owner.0)
+            .bind(after)
+            .bind(limit)
+            .fetch_all(&self.database)
+            .await?
+            .iter()
+            .map(FileRow::read)
+            .collect()
+    }
+
     /// Where the file can be read on this machine.
     pub(crate) fn file_path(&self, file: &FileRow) -> Result<PathBuf> {
         self.blobs.local_path(&file_key(&file.id))

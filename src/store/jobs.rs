@@ -94,6 +94,11 @@ macro_rules! select_jobs {
 }
 
 impl JobRow {
+    /// The last word on a job that was removed before it ended.
+    pub(crate) fn removed(self) -> Self {
+        Self { status: Status::Canceled, stage: None, finished_at: Some(now()), ..self }
+    }
+
     fn read(row: &SqliteRow) -> Result<Self> {
         Ok(Self {
             id: row.try_get("id")?,
@@ -123,6 +128,25 @@ impl Store {
     ) -> Result<Submission> {
         let (store, owner) = (self.clone(), owner.clone());
         uninterrupted(async move { store.insert_job(&owner, job, queue_limit).await }).await
+    }
+
+    /// Whether a submission stands a chance. Only [`Store::submit`] decides.
+    pub(crate) async fn has_room(
+        &self,
+        owner: &Owner,
+        idempotency_key: Option<&str>,
+        queue_limit: u32,
+    ) -> Result<bool> {
+        let query = sqlx::query_scalar(
+            "SELECT (SELECT count(*) FROM jobs WHERE status = 'queued') < $3
+                 OR EXISTS (SELECT 1 FROM jobs WHERE owner = $1 AND idempotency_key = $2)",
+        );
+        Ok(query
+            .bind(&owner.0)
+            .bind(idempotency_key)
+            .bind(queue_limit)
+            .fetch_one(&self.database)
+            .await?)
     }
 
     async fn insert_job(&self, owner: &Owner, job: NewJob, queue_limit: u32) -> Result<Submission> {
@@ -184,18 +208,13 @@ impl Store {
         &self,
         owner: &Owner,
         status: Option<Status>,
-        after: Option<&str>,
+        after: &str,
         limit: u32,
     ) -> Result<Vec<JobRow>> {
         let query = select_jobs!(
             "owner = $1 AND ($2 IS NULL OR status = $2) AND id < $3 ORDER BY id DESC LIMIT $4"
         );
-        // Every id sorts before a tilde.
-        let query = query
-            .bind(&owner.0)
-            .bind(status.map(Status::name))
-            .bind(after.unwrap_or("~"))
-            .bind(limit);
+        let query = query.bind(&owner.0).bind(status.map(Status::name)).bind(after).bind(limit);
         query.fetch_all(&self.database).await?.iter().map(JobRow::read).collect()
     }
 

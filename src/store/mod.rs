@@ -41,6 +41,8 @@ pub(crate) enum StoreError {
     Database(#[from] sqlx::Error),
     #[error("the database cannot be migrated, perhaps because a newer version wrote it: {0}")]
     Migration(#[from] sqlx::migrate::MigrateError),
+    #[error("it has blobs but no isogenus.sqlite; restore that, or remove `blobs` to start afresh")]
+    DatabaseMissing,
     #[error("a row holds bad JSON: {0}")]
     Json(#[from] serde_json::Error),
     #[error("blob storage: {0}")]
@@ -93,7 +95,10 @@ impl Store {
         };
 
         let path = folder.join("isogenus.sqlite");
-        let existed = path.exists();
+        // A new database would disown the blobs, and the next sweep would remove them.
+        if !path.exists() && recovery::holds_blobs(&blobs) {
+            return Err(StoreError::DatabaseMissing);
+        }
         let options = SqliteConnectOptions::new()
             .filename(path)
             .create_if_missing(true)
@@ -114,10 +119,7 @@ impl Store {
             _lock: Arc::new(lock),
         };
         if alone {
-            // Beside a new database, blobs may belong to one that is about to be restored.
-            if existed {
-                store.recover(&blobs).await?;
-            }
+            store.recover(&blobs).await?;
             store._lock.unlock()?;
             store._lock.lock_shared()?;
         }

@@ -42,6 +42,10 @@ impl Store {
     }
 }
 
+pub(super) fn holds_blobs(blobs: &Path) -> bool {
+    [FILES, JOBS].iter().any(|folder| entries(&blobs.join(folder)).next().is_some())
+}
+
 /// The entries of a folder that are named by an id. Nothing else there is the service's to remove.
 fn entries(folder: &Path) -> impl Iterator<Item = (String, PathBuf)> + use<> {
     std::fs::read_dir(folder).into_iter().flatten().flatten().filter_map(|entry| {

@@ -117,3 +117,14 @@ async fn a_database_from_a_newer_version_is_left_alone() {
     let error = Store::open(folder.path()).await.err().unwrap();
     assert!(error.to_string().contains("newer version"), "{error}");
 }
+
+#[tokio::test]
+async fn blobs_without_their_database_stop_every_start() {
+    let (folder, store, _) = store_with_a_job().await;
+    store.close().await;
+    drop(store);
+    std::fs::remove_file(folder.path().join("isogenus.sqlite")).unwrap();
+    for _ in 0..2 {
+        assert!(matches!(Store::open(folder.path()).await, Err(StoreError::DatabaseMissing)));
+    }
+}

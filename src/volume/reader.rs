@@ -157,13 +157,11 @@ impl Reader {
 
     /// Reads on to the file's end, which shows a cut in a later frame and a wrong checksum.
     pub(crate) fn finish(mut self, control: &Control) -> Result<Option<Warning>> {
-        const PROBE_BYTES: usize = 1 << 20;
         self.stream.skip_to(self.data_end, control)?;
-        let extra = match self.stream.read_up_to(PROBE_BYTES)?.len() {
-            0 => return Ok(None),
-            PROBE_BYTES => format!("at least {PROBE_BYTES}"),
-            bytes => bytes.to_string(),
-        };
+        let extra = self.stream.skip_rest(control)?;
+        if extra == 0 {
+            return Ok(None);
+        }
         let (shape, size) = (self.header.shape, self.header.sample_type.size());
         let message = format!(
             "the file has {extra} bytes more than the shape {shape:?} needs at {size} byte(s) a sample"

@@ -117,16 +117,32 @@ impl Stream {
 
     /// Moves forward to `position`.
     pub(crate) fn skip_to(&mut self, position: u64, control: &Control) -> Result<()> {
-        while let (Source::Gzip(members), true) = (&mut self.source, self.position < position) {
-            let step = (position - self.position).min(STEP_BYTES as u64);
-            match io::copy(&mut members.take(step), &mut io::sink()).map_err(gzip_failed)? {
-                0 => return Err(truncated(self.position, position)),
-                skipped => self.position += skipped,
+        self.skip_at_most(position - self.position, control)?;
+        if self.position < position { Err(truncated(self.position, position)) } else { Ok(()) }
+    }
+
+    /// Moves to the end, and returns how far that was.
+    pub(crate) fn skip_rest(&mut self, control: &Control) -> Result<u64> {
+        self.skip_at_most(u64::MAX, control)
+    }
+
+    fn skip_at_most(&mut self, bytes: u64, control: &Control) -> Result<u64> {
+        let mut skipped = 0;
+        match &mut self.source {
+            Source::Plain(_) => {
+                skipped = bytes.min(self.stored_bytes.saturating_sub(self.position))
             }
-            control.check()?;
+            Source::Gzip(members) => loop {
+                let mut step = members.take((bytes - skipped).min(STEP_BYTES as u64));
+                match io::copy(&mut step, &mut io::sink()).map_err(gzip_failed)? {
+                    0 => break,
+                    more => skipped += more,
+                }
+                control.check()?;
+            },
         }
-        self.position = position;
-        Ok(())
+        self.position += skipped;
+        Ok(skipped)
     }
 }
 

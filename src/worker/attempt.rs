@@ -133,12 +133,14 @@ impl Worker {
             Ok((report, outcome.files().to_vec()))
         };
 
+        control.enter("waiting", 0.0..0.0);
         let turn =
             interrupted.run_until_cancelled(self.company.read()).await.ok_or(Stop::Interrupted)?;
         let mut result = pool.run(work.clone()).await?;
         drop(turn);
         if result.as_ref().is_err_and(|error| error.kind == Kind::MemoryBusy) {
             tracing::info!("waiting to run alone, for memory");
+            control.enter("waiting", 0.0..0.0);
             let alone = interrupted.run_until_cancelled(self.company.write());
             let _alone = alone.await.ok_or(Stop::Interrupted)?;
             result = pool.run(work).await?;
@@ -147,7 +149,9 @@ impl Worker {
         let (report, files) = result?;
         let mut artifacts = Vec::new();
         for file in files {
-            artifacts.push(self.store.save_artifact(&claim.lease, &file).await?);
+            let saved =
+                interrupted.run_until_cancelled(self.store.save_artifact(&claim.lease, &file));
+            artifacts.push(saved.await.ok_or(Stop::Interrupted)??);
         }
         Ok((report, artifacts))
     }

@@ -36,6 +36,8 @@ fn the_exit_status_tells_a_failed_check_from_a_failed_job() {
         ("run job.json --out ring.npy", "cannot write"),
         ("mesh none.npy -o a.stl", "there is no file \"none.npy\""),
         ("mesh . -o a.stl", "folder"),
+        ("mesh ring.npy -o a.stl --report ./ring.npy", "written over"),
+        ("mesh ring.npy -o a.stl --isovalue -1e-3 --inside below", "isovalue -0.001"),
         ("mesh ring.npy -o a.step", "must end in"),
         ("mesh ring.npy -o a.stl --isovalue nan", "finite"),
         ("mesh ring.npy -o a.stl --border ajar", "expected `closed` or `open`"),
@@ -60,6 +62,25 @@ fn mesh_takes_the_fields_of_a_source_as_flags() {
     let report: Value = serde_json::from_slice(&scratch.read("report.json")).unwrap();
     assert_eq!(report["mesh"]["bounds"], json!([[-12.0, -1.0, -1.0], [-9.0, 1.0, 1.0]]));
     assert_eq!(scratch.read("new/Pair.STL").len(), 84 + 8 * 50);
+}
+
+#[cfg(unix)]
+#[test]
+fn a_link_or_a_pipe_is_written_through() {
+    let scratch = Scratch::new();
+    scratch.write("ring.npy", ring());
+    std::os::unix::fs::symlink(scratch.write("real.stl", ""), scratch.path("link.stl")).unwrap();
+    assert!(
+        std::process::Command::new("mkfifo").arg(scratch.path("pipe")).status().unwrap().success()
+    );
+    let mut command =
+        scratch.command("mesh ring.npy -o link.stl --report pipe --quiet").spawn().unwrap();
+    let report: Value = serde_json::from_slice(&scratch.read("pipe")).unwrap();
+    assert!(command.wait().unwrap().success() && !scratch.path("pipe").is_file());
+    assert_eq!(
+        (scratch.read("real.stl").len(), &report["mesh"]["triangles"]),
+        (84 + 64 * 50, &json!(64))
+    );
 }
 
 #[test]

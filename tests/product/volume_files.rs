@@ -150,7 +150,7 @@ fn gzip_may_have_several_members_and_padding() {
     let members = [gzip(&file[..100]), gzip(&[]), gzip(&file[100..]), vec![0; 512]].concat();
     assert_eq!(report(&members, json!({}))["mesh"]["triangles"], 8);
 
-    let mut wrong_checksum = gzip(&file);
+    let mut wrong_checksum = gzip(&[file, vec![0; 5 << 20]].concat());
     *wrong_checksum.iter_mut().nth_back(6).unwrap() ^= 1;
     assert_refused(&wrong_checksum, json!({}), "invalid_file", "gzip stream is damaged");
 }
@@ -221,6 +221,7 @@ fn files_that_lie_or_hold_something_else_say_so() {
         (shaped(&[6, 10]), "invalid_file", "2 axes"),
         (Nifti { datatype: 32, ..spot_nifti() }.bytes(), "invalid_file", "complex"),
         (Nifti { datatype: 128, ..spot_nifti() }.bytes(), "invalid_file", "RGB"),
+        (Nifti { sample_bytes: 4, ..spot_nifti() }.bytes(), "invalid_file", "bitpix is 32"),
         (pair, "not_supported", "NIfTI pairs"),
         (npy("|O", false, &[1, 1, 1], &[0; 8]), "invalid_file", "dtype \"|O\""),
         (npy("<f4", false, &[2, 2], &[0; 16]), "invalid_file", "three axes"),

@@ -106,13 +106,13 @@ impl VolumeSource {
                     format!("no sample, or every one, has the label {id}")
                 }
                 (Selection::Above(level), Border::Closed) => {
-                    format!("no sample is at or above the isovalue {level}")
+                    format!("no sample is at or above the isovalue {level:?}")
                 }
                 (Selection::Below(level), Border::Closed) => {
-                    format!("no sample is below the isovalue {level}")
+                    format!("no sample is below the isovalue {level:?}")
                 }
                 (Selection::Above(level) | Selection::Below(level), Border::Open) => {
-                    format!("all samples are on one side of the isovalue {level}")
+                    format!("all samples are on one side of the isovalue {level:?}")
                 }
             };
             return Err(empty_surface(&cause, &volume, control));

@@ -39,6 +39,7 @@ CREATE TABLE files (
     contents   TEXT
 ) STRICT;
 
+CREATE INDEX files_by_owner ON files (owner, id);
 CREATE INDEX files_by_job ON files (job_id);
 
 CREATE TABLE job_inputs (

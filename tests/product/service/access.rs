@@ -37,6 +37,7 @@ fn each_key_sees_only_its_own() {
         .post(&job(&file, json!({})), &[("idempotency-key", "k")])
         .expect_problem(422, "file_not_found");
     assert_eq!(service.call("GET /v1/jobs").json()["jobs"], json!([]));
+    assert_eq!(service.call("GET /v1/files").json()["files"], json!([]));
     assert!(!String::from_utf8_lossy(&service.scratch.read("log")).contains("0123456789abcde"));
 }
 
@@ -77,6 +78,8 @@ fn settings_that_would_mislead_are_refused_before_listening() {
     for (flags, words) in [
         ("--listen 0.0.0.0:0", "--allow-anonymous"),
         ("--database-url postgres://localhost/jobs", "not supported"),
+        ("--log warning", "not a level"),
+        ("--api-keys ,", "no key"),
         ("--cors-origins app.example", "a scheme and a host"),
     ] {
         let scratch = Scratch::new();

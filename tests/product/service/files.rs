@@ -12,6 +12,10 @@ fn a_file_is_stored_described_and_removed() {
         bytes_npy([256, 256, 200], |[x, _, z]| if x == 9 { z as u8 / 100 * 40 + 2 } else { 0 });
     let stored = service.send("POST /v1/files?name=..%2F%3Cb%3E%27%3B.npy", &[], &file).expect(201);
     let route = stored.header("location");
+    assert_eq!(
+        service.call("GET /v1/files").json(),
+        json!({ "files": [stored.json()], "next": null })
+    );
     for _ in 0..2 {
         let found = service.call(&format!("GET {route}")).expect(200).json();
         let facts = json!(["name", "bytes", "shape", "range", "labels"].map(|key| &found[key]));

@@ -41,6 +41,7 @@ fn a_bad_request_is_a_problem_and_leaves_nothing() {
     assert_eq!(misspelt.json()["path"], "source.isovalu");
     service.send("POST /v1/jobs", &[], b"{").expect_problem(422, "invalid_job");
     service.call("GET /v1/jobs?limit=many").expect_problem(400, "bad_request");
+    service.call("POST /v1/jobs?wait=5").expect_problem(400, "bad_request");
     service.call("GET /v2").expect_problem(404, "not_found");
     service.call("DELETE /v1/jobs").expect_problem(405, "method_not_allowed");
 
@@ -173,4 +174,24 @@ fn events_show_progress_until_the_deadline_ends_the_job() {
             .any(|event| event["status"] == "running" && event["progress"].as_f64() > Some(0.0))
     );
     assert_eq!(events.last().unwrap()["error"]["code"], "deadline_exceeded");
+}
+
+#[test]
+fn whoever_waits_for_a_job_that_is_removed_hears_that_it_is_canceled() {
+    let service = Service::start("");
+    let job = service.long_job();
+    std::thread::scope(|scope| {
+        let waiter =
+            scope.spawn(|| service.post(&job, &[("prefer", "wait=120")]).expect(201).json());
+        let id = eventually(|| {
+            Some(
+                service.call("GET /v1/jobs?status=running").json()["jobs"][0]["id"]
+                    .as_str()?
+                    .to_owned(),
+            )
+        });
+        eventually(|| (service.job(&id)["stage"] == "analyze").then_some(()));
+        service.call(&format!("DELETE /v1/jobs/{id}")).expect(204);
+        assert_eq!(waiter.join().unwrap()["status"], "canceled");
+    });
 }
