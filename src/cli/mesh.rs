@@ -50,7 +50,8 @@ struct Source {
     /// Mesh the samples with exactly this value
     #[arg(long, value_name = "ID", value_parser = label)]
     label: Option<serde_json::Number>,
-    /// trilinear (default), join_inside or join_outside (default for a label)
+    /// trilinear (default), join_inside, join_outside (default for a label), min_triangles,
+    /// max_genus, max_shells or min_shells
     #[arg(long, value_name = "RULE")]
     ambiguity: Option<String>,
     /// closed (default) or open
@@ -65,6 +66,13 @@ struct Source {
     /// The position of the first sample, instead of the file's
     #[arg(long, value_name = "X,Y,Z", value_delimiter = ',', value_parser = finite, allow_hyphen_values = true)]
     origin: Option<Vec<f64>>,
+    /// Use fewer triangles, within this distance of the full mesh and with its topology
+    #[arg(long, value_name = "LENGTH", value_parser = finite)]
+    tolerance: Option<f64>,
+    /// With --tolerance: more even triangles, on an octree whose neighbours differ by one level
+    #[arg(long)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    balanced: bool,
     /// Which volume of a 4-D file, from 0
     #[arg(long, value_name = "N")]
     frame: Option<u64>,

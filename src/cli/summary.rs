@@ -96,10 +96,11 @@ impl Summary {
             .map(|sides| sides.iter().map(Value::to_string).collect::<Vec<_>>().join(" x "));
         let chosen =
             text("isovalue_from").filter(|from| from != "job").map(|from| format!(" ({from})"));
+        let leaves = field("leaves").map(|leaves| format!("{leaves} leaves"));
         let level = field("isovalue")
             .map(|level| format!("isovalue {level}{}", chosen.unwrap_or_default()));
         let label = field("label").map(|label| format!("label {label}"));
-        [text("file"), shape, text("dtype"), level, label, text("ambiguity")]
+        [text("file"), shape, leaves, text("dtype"), level, label, text("ambiguity")]
             .into_iter()
             .flatten()
             .collect()

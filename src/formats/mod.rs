@@ -4,11 +4,13 @@ mod glb;
 mod nifti;
 mod npy;
 mod obj;
+mod octree;
 mod off;
 mod ply;
 mod raw;
 mod records;
 mod stl;
+pub(crate) mod text;
 mod three_mf;
 
 use std::io::{self, Seek, Write};
@@ -17,6 +19,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub(crate) use octree::read_octree;
 pub(crate) use raw::RawLayout;
 
 use crate::control::Meter;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
 use super::expect::Expect;
+use super::octree_source::OctreeSource;
 use super::volume_source::VolumeSource;
 use super::{InputFile, parse};
 use crate::error::{Error, Kind, Result};
@@ -37,6 +38,7 @@ pub struct Job {
 #[serde(untagged)]
 pub(crate) enum Source {
     Volume(VolumeSource),
+    Octree(OctreeSource),
 }
 
 /// Measurements that take extra time.
@@ -94,7 +96,8 @@ impl Job {
     #[cfg(feature = "server")]
     pub(crate) fn files_mut(&mut self) -> Vec<(&'static str, &mut String)> {
         match &mut self.source {
-            Source::Volume(source) => vec![("source.file", &mut source.file)],
+            Source::Volume(VolumeSource { file, .. })
+            | Source::Octree(OctreeSource { file, .. }) => vec![("source.file", file)],
         }
     }
 

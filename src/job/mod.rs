@@ -5,6 +5,7 @@ mod artifacts;
 mod contents;
 mod document;
 mod expect;
+mod octree_source;
 mod parse;
 mod pipeline;
 mod report;

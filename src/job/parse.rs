@@ -1,7 +1,6 @@
 //! From the text of a job to its document. Whatever would otherwise be ignored is refused, with
 //! its path.
 
-use std::borrow::Cow;
 use std::fmt;
 use std::io::Read;
 use std::path::Path;
@@ -12,30 +11,27 @@ use serde_json::{Map, Value};
 
 use super::document::{Job, Output, Source};
 use crate::error::{Error, Kind, Result};
+use crate::formats;
 
 pub(crate) const MAX_JOB_BYTES: usize = 4 << 20;
 
 const STAGES: [&str; 4] = ["source", "analyze", "expect", "output"];
 
 /// Fields of the job format that this version cannot run.
-const UNSUPPORTED_FIELDS: [&str; 12] = [
+const UNSUPPORTED_FIELDS: [&str; 11] = [
     "/topology",
     "/smooth",
     "/simplify",
     "/remesh",
     "/trim",
     "/source/labels",
-    "/source/tolerance",
     "/analyze/handles",
     "/analyze/reeb_graph",
     "/analyze/route",
     "/output/volume",
     "/output/preview",
 ];
-const UNSUPPORTED_VALUES: [(&str, &[&str]); 2] = [
-    ("/source/type", &["csg", "mesh", "octree"]),
-    ("/source/ambiguity", &["min_triangles", "max_genus", "max_shells", "min_shells"]),
-];
+const UNSUPPORTED_SOURCES: [&str; 2] = ["csg", "mesh"];
 
 /// Reads no more than it takes to see that a file is too long.
 pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
@@ -48,10 +44,10 @@ pub(super) fn json(bytes: &[u8]) -> Result<Value> {
     if bytes.len() > MAX_JOB_BYTES {
         return Err(Kind::TooLarge.error("the job document is longer than the limit of 4 MiB"));
     }
-    let text = decode(bytes)
+    let text = formats::text::decode(bytes)
         .ok_or_else(|| Kind::InvalidJob.error("the job is not text in UTF-8 or UTF-16"))?;
     let not_json = |cause| Kind::InvalidJob.error(format!("the job is not valid JSON: {cause}"));
-    let mut reader = serde_json::Deserializer::from_str(text.trim_start_matches('\u{feff}'));
+    let mut reader = serde_json::Deserializer::from_str(&text);
     let Strict(value) = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
         let path = error.path().iter().next().map(|_| error.path().to_string());
         match (error.into_inner(), path) {
@@ -61,17 +57,6 @@ pub(super) fn json(bytes: &[u8]) -> Result<Value> {
     })?;
     reader.end().map_err(not_json)?;
     Ok(value)
-}
-
-/// Windows shells write UTF-16. JSON starts with ASCII, so a zero byte shows it even without a mark.
-fn decode(bytes: &[u8]) -> Option<Cow<'_, str>> {
-    let unit: fn([u8; 2]) -> u16 = match bytes {
-        [0xff, 0xfe, ..] | [_, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, _, ..] => u16::from_be_bytes,
-        _ => return str::from_utf8(bytes).ok().map(Cow::Borrowed),
-    };
-    let (pairs, []) = bytes.as_chunks() else { return None };
-    char::decode_utf16(pairs.iter().copied().map(unit)).map(Result::ok).collect()
 }
 
 pub(super) fn job(value: Value) -> Result<Job> {
@@ -88,7 +73,13 @@ pub(super) fn job(value: Value) -> Result<Job> {
         None | Some(Value::Null) => {
             return Err(Error::invalid_job("source", "a job needs a source"));
         }
-        Some(_) => Source::Volume(stage(&mut stages, "source")?),
+        Some(source) if source["type"] == "octree" => Source::Octree(stage(&mut stages, "source")?),
+        Some(source) if source["type"] == "volume" || !source.is_object() => {
+            Source::Volume(stage(&mut stages, "source")?)
+        }
+        Some(_) => {
+            return Err(Error::invalid_job("source.type", "this must be `volume` or `octree`"));
+        }
     };
     let job = Job {
         source,
@@ -97,8 +88,8 @@ pub(super) fn job(value: Value) -> Result<Job> {
         output: stage(&mut stages, "output")?,
         folder: Default::default(),
     };
-    match &job.source {
-        Source::Volume(source) => source.validate()?,
+    if let Source::Volume(source) = &job.source {
+        source.validate()?;
     }
     job.expect.validate()?;
     refuse_repeats(&job.output)?;
@@ -110,11 +101,10 @@ fn refuse_unsupported(job: &Value) -> Result<()> {
         let message = format!("{what} is not supported by this version of isogenus");
         Err(Kind::NotSupported.error(message).at(pointer[1..].replace('/', ".")))
     };
-    for (pointer, values) in UNSUPPORTED_VALUES {
-        match job.pointer(pointer).and_then(Value::as_str) {
-            Some(value) if values.contains(&value) => return refuse(pointer, format!("`{value}`")),
-            _ => {}
-        }
+    if let Some(kind) =
+        job["source"]["type"].as_str().filter(|kind| UNSUPPORTED_SOURCES.contains(kind))
+    {
+        return refuse("/source/type", format!("`{kind}`"));
     }
     match UNSUPPORTED_FIELDS.into_iter().find(|pointer| job.pointer(pointer).is_some()) {
         Some(pointer) => refuse(pointer, "this field".into()),

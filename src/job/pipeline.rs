@@ -36,7 +36,7 @@ impl Outcome {
         &self.report
     }
 
-    /// The meshes that the report describes. A volume gives one.
+    /// The meshes that the report describes. Each kind of source gives one.
     pub fn meshes(&self) -> &[Mesh] {
         &self.meshes
     }
@@ -73,12 +73,13 @@ pub(crate) fn execute(
     let formats = &job.output.formats;
     let mut journal =
         Journal { control, warnings: Vec::new(), timings: Timings::default(), running: None };
+    let find = |file: &str| {
+        find_file(file)
+            .ok_or_else(|| Kind::FileNotFound.error(format!("there is no file {file:?}")))
+    };
     let mut surface = match &job.source {
-        Source::Volume(source) => {
-            let missing =
-                || Kind::FileNotFound.error(format!("there is no file {:?}", source.file));
-            source.surface(&find_file(&source.file).ok_or_else(missing)?, formats, &mut journal)?
-        }
+        Source::Volume(source) => source.surface(&find(&source.file)?, formats, &mut journal)?,
+        Source::Octree(source) => source.surface(&find(&source.file)?, formats, &mut journal)?,
     };
     rounding::account_for(&mut surface, formats, &mut journal)?;
     let Surface { mesh, source, unit, .. } = surface;

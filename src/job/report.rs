@@ -4,6 +4,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::expect::Check;
+use super::octree_source::OctreeReport;
 use super::volume_source::VolumeReport;
 use crate::mesh::{Mesh, Shell, Survey};
 use crate::warning::Warning;
@@ -51,7 +52,8 @@ impl Report {
 #[derive(Clone, Debug, Serialize, ToSchema)]
 #[serde(untagged)]
 pub(super) enum SourceReport {
-    Volume(VolumeReport),
+    Volume(Box<VolumeReport>),
+    Octree(OctreeReport),
 }
 
 /// The size of the mesh, in the source's world units.

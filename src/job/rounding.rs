@@ -2,10 +2,21 @@
 
 use super::pipeline::{Journal, Surface};
 use crate::error::{Kind, Result};
+use crate::extract::grid::Rounding;
 use crate::formats::MeshFormat;
 use crate::math::triangle::is_degenerate;
 use crate::mesh::{Survey, corners, count_self_intersections, round_and_weld, with_points};
 use crate::warning::Warning;
+
+/// The coarsest rounding among the formats.
+pub(super) fn needed_by(formats: &[MeshFormat]) -> Rounding {
+    let of = |format: &MeshFormat| match format {
+        MeshFormat::Stl => Rounding::InPlace,
+        MeshFormat::Glb => Rounding::AboutCentre,
+        _ => Rounding::None,
+    };
+    formats.iter().map(of).max().unwrap_or(Rounding::None)
+}
 
 /// If STL is the only format, the mesh becomes what the STL will hold, so that the report
 /// describes that file.

@@ -1,10 +1,22 @@
-//! Exact tests on triangles, by adaptive-precision orientation predicates.
+//! Triangles: exact tests by adaptive-precision orientation predicates, and distances.
 
 use robust::{Coord, Coord3D};
 
-use super::Vec3;
+use super::{Vec3, nearest_on_segment};
 
 pub(crate) type Triangle = [Vec3; 3];
+
+/// The triangle must have area.
+pub(crate) fn distance_squared(&[a, b, c]: &Triangle, point: Vec3) -> f64 {
+    let (normal, edges) = ((b - a).cross(&(c - a)), [[a, b], [b, c], [c, a]]);
+    if edges.iter().all(|&[from, to]| (to - from).cross(&(point - from)).dot(&normal) >= 0.0) {
+        return (point - a).dot(&normal).powi(2) / normal.norm_squared();
+    }
+    edges
+        .map(|edge| (nearest_on_segment(edge, point) - point).norm_squared())
+        .into_iter()
+        .fold(f64::INFINITY, f64::min)
+}
 
 fn sign(value: f64) -> i8 {
     i8::from(value > 0.0) - i8::from(value < 0.0)

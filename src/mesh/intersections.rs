@@ -1,5 +1,8 @@
 //! Counts the pairs of triangles that cross or touch, with exact predicates.
 
+use std::collections::BTreeSet;
+use std::sync::{Mutex, PoisonError};
+
 use super::bvh::{Bvh, Node, PARALLEL_TRIANGLES};
 use super::{Coordinate, Mesh, corners, with_points};
 use crate::control::{Control, Meter};
@@ -9,17 +12,33 @@ use crate::math::triangle::{self, Triangle};
 
 /// Triangles without area are left out.
 pub(crate) fn count_self_intersections(mesh: &Mesh, control: &Control) -> Result<u64> {
+    search(mesh, &|_| (), control)
+}
+
+/// The triangles that cross or touch another, in order.
+pub(crate) fn crossing_triangles(mesh: &Mesh, control: &Control) -> Result<Vec<u32>> {
+    let found = Mutex::new(BTreeSet::new());
+    search(
+        mesh,
+        &|pair| found.lock().unwrap_or_else(PoisonError::into_inner).extend(pair),
+        control,
+    )?;
+    Ok(found.into_inner().unwrap_or_else(PoisonError::into_inner).into_iter().collect())
+}
+
+fn search(mesh: &Mesh, on_pair: &(dyn Fn([u32; 2]) + Sync), control: &Control) -> Result<u64> {
     with_points!(mesh, points => {
         let triangles = mesh.triangles();
         let tree = Bvh::new(points, triangles, control)?;
         let meter = control.meter(0.1..1.0, triangles.len());
-        Search { points, triangles, meter }.within(tree.root(), true)
+        Search { points, triangles, on_pair, meter }.within(tree.root(), true)
     })
 }
 
 struct Search<'a, C> {
     points: &'a [[C; 3]],
     triangles: &'a [[u32; 3]],
+    on_pair: &'a (dyn Fn([u32; 2]) + Sync),
     meter: Meter<'a>,
 }
 
@@ -67,15 +86,19 @@ impl<C: Coordinate> Search<'_, C> {
 
     /// Pairs across two leaves, or within one.
     fn among_leaves(&self, leaf: Node, other: Option<Node>) -> u64 {
-        let load = |index: u32| corners(self.points, self.triangles[index as usize]);
+        let load = |index: u32| (index, corners(self.points, self.triangles[index as usize]));
         let mut count = 0;
-        for (position, first) in leaf.triangles().map(load).enumerate() {
+        for (position, (index, first)) in leaf.triangles().map(load).enumerate() {
             let bounds = Aabb::around(first);
             let (others, skipped) = other.map_or((leaf, position + 1), |other| (other, 0));
-            if bounds.overlaps(others.bounds()) {
-                let near = |second: &Triangle| bounds.overlaps(&Aabb::around(*second));
-                let seconds = others.triangles().skip(skipped).map(load).filter(near);
-                count += seconds.filter(|second| cross(&first, second)).count() as u64;
+            if !bounds.overlaps(others.bounds()) {
+                continue;
+            }
+            for (other, second) in others.triangles().skip(skipped).map(load) {
+                if bounds.overlaps(&Aabb::around(second)) && cross(&first, &second) {
+                    (self.on_pair)([index, other]);
+                    count += 1;
+                }
             }
         }
         count
@@ -100,8 +123,12 @@ mod tests {
         let tree = Bvh::new(&points, &triangles, &control).unwrap();
         control.cancel();
         // Looking at any triangle of this mesh would panic.
-        let search =
-            Search::<f64> { points: &[], triangles: &[], meter: control.meter(0.0..1.0, 1) };
+        let search = Search::<f64> {
+            points: &[],
+            triangles: &[],
+            on_pair: &|_| (),
+            meter: control.meter(0.0..1.0, 1),
+        };
         assert_eq!(search.within(tree.root(), true).unwrap_err().code(), "canceled");
     }
 

@@ -13,17 +13,24 @@ use std::fmt;
 
 use bytemuck::Pod;
 
-pub(crate) use intersections::count_self_intersections;
+pub(crate) use intersections::{count_self_intersections, crossing_triangles};
 pub(crate) use normals::vertex_normals;
 pub(crate) use shells::{Shell, Survey};
 pub(crate) use weld::round_and_weld;
 
 use crate::control::Buffer;
+use crate::error::{Kind, Result};
 use crate::math::Vec3;
 use crate::math::triangle::Triangle;
 
-/// The most vertices, and the most triangles, of one mesh: PLY's indices are signed 32-bit.
-pub(crate) const MAX_ELEMENTS: usize = i32::MAX as usize;
+/// Refuses more vertices, or more triangles, than PLY's signed 32-bit indices can count.
+pub(crate) fn within_limit(count: usize, what: &str) -> Result<usize> {
+    if count > i32::MAX as usize {
+        let message = format!("the mesh would have {count} {what}; the limit is {}", i32::MAX);
+        return Err(Kind::TooLarge.error(message));
+    }
+    Ok(count)
+}
 
 /// Triangles that run counter-clockwise when seen from outside.
 pub struct Mesh {

@@ -4,7 +4,8 @@ use std::f64::consts::TAU;
 
 use super::*;
 use crate::control::Control;
-use crate::math::triangle::is_degenerate;
+use crate::math::Aabb;
+use crate::math::triangle::{distance_squared, is_degenerate};
 
 pub(crate) const TETRAHEDRON: [[u32; 3]; 4] = [[0, 2, 1], [0, 1, 3], [0, 3, 2], [1, 2, 3]];
 
@@ -36,8 +37,15 @@ pub(crate) fn mesh_of(points: &[[f64; 3]], triangles: &[[u32; 3]]) -> Mesh {
 /// faces outward if it is closed.
 #[track_caller]
 pub(crate) fn assert_sound(mesh: &Mesh) -> Survey {
-    let control = Control::unlimited();
-    let survey = Survey::of(mesh, &control).unwrap();
+    let crossing = count_self_intersections(mesh, &Control::unlimited()).unwrap();
+    assert_eq!(crossing, 0, "self-intersections");
+    assert_manifold(mesh)
+}
+
+/// As [`assert_sound`], but triangles may cross.
+#[track_caller]
+pub(crate) fn assert_manifold(mesh: &Mesh) -> Survey {
+    let survey = Survey::of(mesh, &Control::unlimited()).unwrap();
     assert!(survey.manifold, "not a manifold");
     assert!(survey.oriented, "not oriented");
     assert!(survey.shells.iter().all(|shell| shell.triangles > 0), "an unused vertex");
@@ -51,7 +59,6 @@ pub(crate) fn assert_sound(mesh: &Mesh) -> Survey {
     let bits = |point: [f64; 3]| point.map(|coordinate| (coordinate + 0.0).to_bits());
     let distinct: std::collections::HashSet<_> = mesh.vertices().map(bits).collect();
     assert_eq!(distinct.len(), mesh.vertex_count(), "vertices coincide");
-    assert_eq!(count_self_intersections(mesh, &control).unwrap(), 0, "self-intersections");
     survey
 }
 
@@ -61,4 +68,42 @@ pub(crate) fn closed_topology(mesh: &Mesh) -> (usize, u64) {
     let survey = assert_sound(mesh);
     assert!(survey.watertight, "not watertight");
     (survey.shells.len(), survey.genus().unwrap())
+}
+
+pub(crate) fn placed_triangles(mesh: &Mesh) -> Vec<Triangle> {
+    with_points!(mesh, points => mesh.triangles.iter().map(|&each| corners(points, each)).collect())
+}
+
+/// How often a closed mesh winds around a point that is not on it.
+pub(crate) fn winding_number(triangles: &[Triangle], point: Vec3) -> i32 {
+    let half_angle = |triangle: &Triangle| {
+        let [a, b, c] = triangle.map(|corner| (corner - point).normalize());
+        a.dot(&b.cross(&c)).atan2(1.0 + a.dot(&b) + b.dot(&c) + c.dot(&a))
+    };
+    (triangles.iter().map(half_angle).sum::<f64>() / TAU).round() as i32
+}
+
+/// The corners of each triangle, the middles of its sides, and its centre.
+pub(crate) fn probes(triangles: &[Triangle]) -> impl Iterator<Item = Vec3> {
+    triangles.iter().flat_map(|&[a, b, c]| {
+        [a, b, c, (a + b) / 2.0, (b + c) / 2.0, (c + a) / 2.0, (a + b + c) / 3.0]
+    })
+}
+
+#[track_caller]
+pub(crate) fn assert_near(points: impl Iterator<Item = Vec3>, triangles: &[Triangle], reach: f64) {
+    let reached = |triangle: &Triangle| {
+        let Aabb { min, max } = Aabb::around(*triangle);
+        Aabb { min: min.add_scalar(-reach), max: max.add_scalar(reach) }
+    };
+    let (boxes, mut last): (Vec<Aabb>, _) = (triangles.iter().map(reached).collect(), 0);
+    for point in points {
+        let is_near = |&index: &usize| {
+            boxes[index].overlaps(&Aabb::around([point]))
+                && distance_squared(&triangles[index], point) <= reach * reach
+        };
+        let found = (last..triangles.len()).chain(0..last).find(is_near);
+        assert!(found.is_some(), "{point:?} is further than {reach} from the mesh");
+        last = found.unwrap();
+    }
 }

@@ -1,5 +1,6 @@
 //! Volumes: samples in their stored type, their place in the world, and reading them by slabs.
 
+mod octree;
 mod placement;
 mod reader;
 mod sample;
@@ -7,6 +8,7 @@ mod selection;
 pub(crate) mod statistics;
 mod stream;
 
+pub(crate) use octree::{Leaf, Node, Octree};
 pub(crate) use placement::{Placement, Unit};
 pub(crate) use reader::{Endian, Header, Reader};
 pub(crate) use sample::{BLOCK, Sample, SampleType, with_sample_type};

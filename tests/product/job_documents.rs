@@ -17,6 +17,8 @@ fn a_fault_is_named_by_its_path() {
         (r#", "spacing": [1, 1, 1, 1]"#, "", "invalid_job", "source.spacing"),
         (r#", "space": "index", "origin": [0, 0, 0]"#, "", "invalid_job", "source.origin"),
         (r#", "dtype": "uint8""#, "", "invalid_job", "source.shape"),
+        (r#", "tolerance": 0"#, "", "invalid_job", "source.tolerance"),
+        (r#", "balanced": true"#, "", "invalid_job", "source.balanced"),
         (r#", "labels": "all""#, "", "not_supported", "source.labels"),
         ("", r#", "outptu": {}"#, "invalid_job", "outptu"),
         ("", r#", "output": [["stl"]]"#, "invalid_job", "output"),

@@ -4,6 +4,7 @@
 mod command_line;
 mod job_documents;
 mod mesh_files;
+mod octree_files;
 #[cfg(all(feature = "server", unix))]
 mod service;
 mod support;

@@ -16,7 +16,7 @@ fn the_report_tells_the_defaults_that_were_taken() {
         "type": "volume", "file": "scan", "format": "npy", "shape": [5, 5, 3], "dtype": "uint8",
         "isovalue": 0.5, "isovalue_from": "midpoint", "inside": "above", "ambiguity": "trilinear",
         "border": "closed", "space": "world", "spacing": [1.0, 1.0, 1.0], "origin": [0.0, 0.0, 0.0],
-        "affine": nifti::IDENTITY,
+        "affine": nifti::IDENTITY, "ambiguous_faces": 0, "ambiguous_cubes": 0,
     });
     assert_eq!(found["source"], expected);
     assert_eq!(
@@ -129,4 +129,33 @@ fn a_failed_expectation_is_a_finished_job() {
     assert_eq!(written["checks"], expected);
     assert_eq!(written, json!(outcome.report()));
     assert!(!outcome.report().passed() && scratch.path("out/mesh.ply").exists());
+}
+
+#[test]
+fn ambiguous_faces_and_cubes_are_counted() {
+    let counts = |file: &[u8], source| {
+        let source = &report(file, source)["source"];
+        json!([source["ambiguous_faces"], source["ambiguous_cubes"]])
+    };
+    let diagonal = bytes_npy([4; 3], |[x, y, z]| u8::from(x == y && y == z));
+    assert_eq!(counts(&diagonal, json!({})), json!([0, 3]));
+    let checkers = bytes_npy([3; 3], |[x, y, z]| ((x + y + z) % 2) as u8);
+    assert_eq!(counts(&checkers, json!({ "ambiguity": "max_genus" })), json!([36, 0]));
+    assert_eq!(counts(&checkers, json!({ "border": "open" })), json!([36, 0]));
+}
+
+#[test]
+fn a_tolerance_is_in_world_units_and_keeps_the_topology() {
+    let frame = bytes_npy([40; 3], |[x, y, z]| {
+        u8::from((8..18).contains(&x.abs_diff(20).max(y.abs_diff(20))) && (5..35).contains(&z))
+    });
+    let vertices = |source| {
+        let found = report(&frame, source);
+        assert_eq!(topology(&found), json!([1, 1, 0]));
+        found["mesh"]["vertices"].as_u64().unwrap()
+    };
+    let adaptive = vertices(json!({ "tolerance": 0.5 }));
+    assert!(adaptive * 5 < vertices(json!({})));
+    assert_eq!(vertices(json!({ "tolerance": 2, "spacing": [4, 4, 4] })), adaptive);
+    assert!(vertices(json!({ "tolerance": 0.5, "balanced": true })) > adaptive);
 }

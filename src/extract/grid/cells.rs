@@ -3,7 +3,9 @@
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
-use super::cube::{Corners, Faces, Storage};
+use super::Ambiguous;
+use super::cube::{Corners, Face, Faces, Storage};
+use super::field::Field;
 use super::layout::Layout;
 use super::mask::{CELLS_PER_WORD, Mask};
 use super::patch::Patch;
@@ -39,8 +41,7 @@ pub(super) struct Layer {
 pub(super) struct Special {
     /// Its place in [`Layer::patterns`].
     pub(super) index: usize,
-    pub(super) x: u32,
-    pub(super) y: u32,
+    place: [u32; 3],
     /// In the volume's own axes.
     pub(super) pattern: Corners,
     pub(super) faces: Faces,
@@ -89,6 +90,27 @@ impl Cells {
         Ok(Self { layers: layers.collect::<Result<_>>()?, cases })
     }
 
+    /// The patch of a crossed cell with this pattern in storage order.
+    pub(super) fn patch(&self, [x, y, z]: [usize; 3], stored: u8) -> &'static Patch {
+        self.cases[usize::from(stored)].patch.unwrap_or_else(|| {
+            let specials = &self.layers[z].specials;
+            specials[specials.partition_point(|cell| (cell.place()[1], cell.place()[0]) < (y, x))]
+                .patch
+        })
+    }
+
+    pub(super) fn count_ambiguous(&self, field: &Field) -> Ambiguous {
+        let mut count = Ambiguous::default();
+        for cell in
+            self.layers.iter().flat_map(|layer| &layer.specials).filter(|cell| !cell.ends_row)
+        {
+            let is_first = |face: &Face| face.is_high() || field.is_outer(cell.place(), *face);
+            count.faces += cell.faces.iter().filter(is_first).count();
+            count.cubes += usize::from(cell.faces == Faces::default());
+        }
+        count
+    }
+
     pub(super) fn plan(&self, mask: &Mask) -> Plan {
         let mut plan = Plan { first_vertex: vec![0], first_triangle: vec![0] };
         for (z, crossings) in mask.crossings.iter().enumerate() {
@@ -114,6 +136,13 @@ impl Case {
     }
 }
 
+impl Special {
+    /// In storage order.
+    pub(super) fn place(&self) -> [usize; 3] {
+        self.place.map(|at| at as usize)
+    }
+}
+
 impl Layer {
     pub(super) fn ambiguous_mut(&mut self) -> impl Iterator<Item = &mut Special> {
         self.specials.iter_mut().filter(|cell| !cell.ends_row)
@@ -135,6 +164,24 @@ pub(super) fn split<'a, T>(mut array: &'a mut [T], firsts: &[usize]) -> Vec<&'a 
     firsts.windows(2).filter_map(|pair| array.split_off_mut(..pair[1] - pair[0])).collect()
 }
 
+/// The nodes of the four rows around a row of cells, in the order of a cell's corners.
+pub(super) struct Square(pub(super) [u64; 4]);
+
+impl Square {
+    #[inline(always)]
+    pub(super) fn crossed(&self) -> u64 {
+        let [a, b, c, d] = self.0;
+        let (any, all) = (a | b | c | d, a & b & c & d);
+        (any | any >> 1) & !(all & all >> 1)
+    }
+
+    #[inline(always)]
+    pub(super) fn pattern(&self, cell: u32) -> u8 {
+        let pair = |row: usize| (self.0[row] >> cell & 3) as u8;
+        pair(0) | pair(1) << 2 | pair(2) << 4 | pair(3) << 6
+    }
+}
+
 /// Stands for the number of triangles of a pattern that a rule has to decide.
 const AMBIGUOUS: u8 = u8::MAX;
 
@@ -150,8 +197,8 @@ fn scan(
     let (mut count, mut triangles, mut specials) = (0, 0, Vec::new());
     let mut add_special = |index: usize, x: usize, y: usize, stored: u8, ends_row: bool| {
         let Case { pattern, faces, .. } = cases[usize::from(stored)];
-        let (x, y) = (x as u32, y as u32);
-        specials.push(Special { index, x, y, pattern, faces, ends_row, patch: &NO_TRIANGLES });
+        let place = [x, y, z].map(|at| at as u32);
+        specials.push(Special { index, place, pattern, faces, ends_row, patch: &NO_TRIANGLES });
     };
     let last_x = mask.nodes[0] - 1;
     let last_word = mask.cell_bits().len() - 1;
@@ -162,14 +209,12 @@ fn scan(
         }
         let rows = [mask.row(y, z), mask.row(y + 1, z), mask.row(y, z + 1), mask.row(y + 1, z + 1)];
         for (word, cell_bits) in mask.cell_bits().iter().enumerate() {
-            let [a, b, c, d] = [rows[0][word], rows[1][word], rows[2][word], rows[3][word]];
-            let (any, all) = (a | b | c | d, a & b & c & d);
-            let mut crossed = (any | any >> 1) & !(all & all >> 1) & cell_bits;
+            let square = Square([rows[0][word], rows[1][word], rows[2][word], rows[3][word]]);
+            let mut crossed = square.crossed() & cell_bits;
             while crossed != 0 {
                 let bit = crossed.trailing_zeros();
                 crossed &= crossed - 1;
-                let pair = |row: u64| (row >> bit & 3) as u8;
-                let pattern = pair(a) | pair(b) << 2 | pair(c) << 4 | pair(d) << 6;
+                let pattern = square.pattern(bit);
                 match sizes[usize::from(pattern)] {
                     AMBIGUOUS => {
                         add_special(count, word * CELLS_PER_WORD + bit as usize, y, pattern, false)

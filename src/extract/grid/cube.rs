@@ -1,5 +1,7 @@
 //! Names for the corners, edges and faces of one cell.
 
+use std::num::NonZeroU8;
+
 use crate::math::Vec3;
 
 /// Bit `n` of its number is its coordinate along axis `n`.
@@ -83,6 +85,18 @@ impl Face {
         Self((2 * axis + corner.coordinate(axis)) as u8)
     }
 
+    pub(super) fn axis(self) -> usize {
+        usize::from(self.0 / 2)
+    }
+
+    pub(super) fn is_high(self) -> bool {
+        self.0 & 1 == 1
+    }
+
+    pub(super) fn opposite(self) -> Self {
+        Self(self.0 ^ 1)
+    }
+
     /// Counter-clockwise when seen from outside the cell.
     pub(super) fn corners(self) -> [Corner; 4] {
         let (axis, side) = (self.0 / 2, self.0 & 1);
@@ -95,6 +109,11 @@ impl Face {
 impl Corners {
     pub(super) fn contains(self, corner: Corner) -> bool {
         self.0 >> corner.0 & 1 == 1
+    }
+
+    /// The set must not be empty.
+    pub(super) fn first(self) -> Corner {
+        Corner(self.0.trailing_zeros() as u8)
     }
 
     pub(super) fn crosses(self, edge: Edge) -> bool {
@@ -123,8 +142,20 @@ impl Faces {
         self.0 >> face.0 & 1 == 1
     }
 
-    pub(super) fn iter(self) -> impl Iterator<Item = Face> {
-        Face::all().filter(move |&face| self.contains(face))
+    pub(super) fn iter(self) -> impl Iterator<Item = Face> + Clone {
+        let mut rest = self.0;
+        std::iter::from_fn(move || {
+            let face = Face(NonZeroU8::new(rest)?.trailing_zeros() as u8);
+            rest &= rest - 1;
+            Some(face)
+        })
+    }
+
+    /// The empty one first.
+    pub(super) fn subsets(self) -> impl Iterator<Item = Self> {
+        let next =
+            move |part: &Self| (*part != self).then(|| Self(part.0.wrapping_sub(self.0) & self.0));
+        std::iter::successors(Some(Self::default()), next)
     }
 }
 
@@ -148,6 +179,10 @@ pub(super) struct Storage {
 impl Storage {
     pub(super) fn triple<T>(self, [x, y, z]: [T; 3]) -> [T; 3] {
         if self.transposed { [z, y, x] } else { [x, y, z] }
+    }
+
+    pub(super) fn axis(self, axis: usize) -> usize {
+        self.triple([0, 1, 2])[axis]
     }
 
     pub(super) fn corner(self, corner: Corner) -> Corner {

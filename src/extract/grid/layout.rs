@@ -10,6 +10,7 @@ use super::patch::Patch;
 use crate::math::UnionFind;
 
 pub(super) struct Layout {
+    pub(super) loops: usize,
     /// A disc for each loop.
     pub(super) discs: Patch,
     pub(super) tunnels: Vec<Tunnel>,
@@ -51,7 +52,7 @@ impl Layout {
                 }
             }
         }
-        Self { discs: Patch::EMPTY.with_discs(&loops), tunnels }
+        Self { loops: loops.len(), discs: Patch::EMPTY.with_discs(&loops), tunnels }
     }
 }
 

@@ -99,6 +99,17 @@ impl Mask {
         &plane.slots[plane.slot_of_row[y] as usize * words..][..words]
     }
 
+    /// The nodes of a row from the first node of cell `x` on.
+    pub(super) fn nodes_from(&self, x: usize, y: usize, z: usize) -> u64 {
+        let (row, word, bit) = (self.row(y, z), x / CELLS_PER_WORD, x % CELLS_PER_WORD);
+        row[word] >> bit | row.get(word + 1).unwrap_or(&0) << (CELLS_PER_WORD - bit)
+    }
+
+    pub(super) fn is_inside(&self, [x, y, z]: [usize; 3]) -> bool {
+        let word = (x / CELLS_PER_WORD).min(self.cell_bits.len() - 1);
+        self.row(y, z)[word] >> (x - word * CELLS_PER_WORD) & 1 == 1
+    }
+
     #[inline(always)]
     pub(super) fn is_row_empty(&self, y: usize, z: usize) -> bool {
         self.planes[z].slot_of_row[y] == 0

@@ -15,13 +15,15 @@
 mod cells;
 mod cube;
 mod field;
+mod fragment;
 mod layout;
 mod mask;
 mod patch;
 mod precision;
 mod rule;
+mod strategy;
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;
 mod triangles;
 mod trilinear;
 mod vertices;
@@ -32,15 +34,19 @@ use utoipa::ToSchema;
 
 pub(crate) use precision::{Precision, Rounding};
 pub(crate) use rule::Ambiguity;
+pub(super) use {
+    fragment::{Block, Fragment, Vertex, WITHIN},
+    trilinear::saddle_joins_above,
+};
 
-use crate::control::Control;
-use crate::error::{Kind, Result};
-use crate::mesh::{MAX_ELEMENTS, Mesh};
+use crate::control::{Buffer, Control};
+use crate::error::Result;
+use crate::mesh::{Mesh, within_limit};
 use crate::volume::{Placement, Selection, Volume};
 use cells::Cells;
-use cube::Storage;
 use field::Field;
 use mask::Mask;
+use vertices::Placer;
 
 /// What happens where the solid reaches the edge of the volume.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -69,6 +75,16 @@ pub(crate) struct Extraction {
     /// Empty if the surface crosses no cell.
     pub(crate) mesh: Mesh,
     pub(crate) saw_nan: bool,
+    pub(crate) ambiguous: Ambiguous,
+}
+
+/// The places where a rule had a choice.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Ambiguous {
+    /// Faces whose corners are inside and outside by turns.
+    pub(crate) faces: usize,
+    /// Cells in which only the ends of one long diagonal are on their side.
+    pub(crate) cubes: usize,
 }
 
 /// With an open border, the volume must have at least two samples along each axis.
@@ -78,29 +94,63 @@ pub(crate) fn extract(
     control: &Control,
 ) -> Result<Extraction> {
     let field = Field::new(volume, settings);
-    let storage = Storage { transposed: settings.transposed };
     let mask = Mask::new(&field, settings.instructions, control)?;
     // A closed surface has over four triangles for every three vertices. Asking for that much now
     // stops a hopeless job before its cells are listed.
     let at_least = within_limit(mask.crossed_edges(), "vertices")?;
     drop(control.budget.reserve::<[u32; 6]>(at_least, "the mesh")?);
 
-    let mut cells = Cells::list(&mask, storage, settings.instructions, control)?;
-    settings.ambiguity.decide(&mut cells, &field, control)?;
-    let plan = cells.plan(&mask);
-    within_limit(plan.vertices(), "vertices")?;
-    within_limit(plan.triangles(), "triangles")?;
-
-    let mut triangles = triangles::allocate(&plan, control)?;
-    let positions = vertices::place(&field, &mask, &cells, &plan, settings, control)?;
-    triangles::connect(&mut triangles, &mask, &cells, &plan, settings, control)?;
-    Ok(Extraction { mesh: Mesh { positions, triangles }, saw_nan: mask.saw_nan })
+    let lattice = Lattice::decided(field, mask, settings, control)?;
+    Ok(lattice.extraction(lattice.mesh(control)?))
 }
 
-fn within_limit(count: usize, what: &str) -> Result<usize> {
-    if count > MAX_ELEMENTS {
-        let message = format!("the mesh would have {count} {what}; the limit is {MAX_ELEMENTS}");
-        return Err(Kind::TooLarge.error(message));
+/// A volume whose every cell has its patch, and of whose mesh nothing is made yet.
+pub(super) struct Lattice<'a> {
+    settings: &'a Settings,
+    field: Field<'a>,
+    mask: Mask,
+    cells: Cells,
+}
+
+impl<'a> Lattice<'a> {
+    pub(super) fn new(
+        volume: &'a Volume,
+        settings: &'a Settings,
+        control: &Control,
+    ) -> Result<Self> {
+        let field = Field::new(volume, settings);
+        let mask = Mask::new(&field, settings.instructions, control)?;
+        Self::decided(field, mask, settings, control)
     }
-    Ok(count)
+
+    fn decided(
+        field: Field<'a>,
+        mask: Mask,
+        settings: &'a Settings,
+        control: &Control,
+    ) -> Result<Self> {
+        let mut cells = Cells::list(&mask, field.storage, settings.instructions, control)?;
+        settings.ambiguity.decide(&mut cells, &field, &mask, control)?;
+        Ok(Self { settings, field, mask, cells })
+    }
+
+    fn mesh(&self, control: &Control) -> Result<Mesh> {
+        let Self { settings, field, mask, cells } = self;
+        let plan = cells.plan(mask);
+        within_limit(plan.vertices(), "vertices")?;
+        let count = within_limit(plan.triangles(), "triangles")?;
+
+        let mut triangles = Buffer::zeroed(count, &control.budget, "the mesh")?;
+        let positions = Placer::new(field, mask, settings).place(cells, &plan, control)?;
+        triangles::connect(&mut triangles, mask, cells, &plan, settings, control)?;
+        Ok(Mesh { positions, triangles })
+    }
+
+    pub(super) fn extraction(&self, mesh: Mesh) -> Extraction {
+        Extraction {
+            mesh,
+            saw_nan: self.mask.saw_nan,
+            ambiguous: self.cells.count_ambiguous(&self.field),
+        }
+    }
 }

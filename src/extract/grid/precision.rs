@@ -33,6 +33,20 @@ pub(crate) enum Rounding {
 }
 
 impl Precision {
+    /// How far along an edge of `cells` its vertex lies, from the values at its ends measured from
+    /// the isovalue. It is the middle if one of them is not finite.
+    #[inline(always)]
+    pub(crate) fn along_edge(&self, near: f64, far: f64, cells: f64) -> f64 {
+        let share = if (near - far).is_finite() { near / (near - far) } else { 0.5 };
+        let margin = self.margin.max(LEAST_MARGIN * cells);
+        (share * cells).max(margin).min(cells - margin)
+    }
+
+    /// A point as the mesh will hold it.
+    pub(crate) fn round(&self, point: Vec3) -> Vec3 {
+        if self.doubles { point } else { point.cast::<f32>().cast() }
+    }
+
     pub(crate) fn choose(
         placement: &Placement,
         shape: [u64; 3],
@@ -56,7 +70,8 @@ impl Precision {
         {
             return Err(Kind::TooLarge.error(format!(
                 "a spacing of {spacing:?} at coordinates up to {:e} is beyond what floating-point \
-                 numbers can hold apart; override `spacing` and `origin`, or set `space` to `index`",
+                 numbers can hold apart; for a volume, override `spacing` and `origin`, or set `space` \
+                 to `index`",
                 reach.max()
             )));
         }

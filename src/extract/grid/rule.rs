@@ -4,64 +4,87 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::cells::Cells;
-use super::cube::{Corners, Faces};
+use super::cells::{Cells, Special};
+use super::cube::Faces;
 use super::field::Field;
-use super::layout::Layout;
-use super::patch::Patch;
+use super::layout::{Layout, Tunnel};
+use super::mask::Mask;
+use super::strategy::{self, Goal};
 use super::trilinear;
 use crate::control::Control;
 use crate::error::Result;
 
-/// How samples that are only diagonal neighbours are joined.
+/// How samples that are only diagonal neighbours are joined: as the trilinear interpolant does,
+/// always inside (26/6 connectivity), always outside (6/26), or so that a measure of the whole
+/// mesh is best.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Ambiguity {
-    /// As the trilinear interpolant joins them.
     Trilinear,
-    /// Inside samples always join: 26-connected inside, 6-connected outside.
     JoinInside,
-    /// Outside samples always join: 6-connected inside, 26-connected outside.
     JoinOutside,
+    MinTriangles,
+    MaxGenus,
+    MaxShells,
+    MinShells,
 }
 
+/// The faces across which the inside corners meet, and the tunnel if there is one.
+pub(super) type Decision = (Faces, Option<&'static Tunnel>);
+
 impl Ambiguity {
-    pub(super) fn decide(self, cells: &mut Cells, field: &Field, control: &Control) -> Result<()> {
-        let meter = control.meter(0.5..0.6, cells.layers.len());
-        cells.layers.par_iter_mut().enumerate().try_for_each(|(z, layer)| {
-            for cell in layer.ambiguous_mut() {
-                cell.patch = match self {
-                    Self::JoinInside => joining(cell.pattern, cell.faces, true),
-                    Self::JoinOutside => joining(cell.pattern, Faces::default(), false),
-                    Self::Trilinear => {
-                        let place = [cell.x as usize, cell.y as usize, z];
-                        let values = field.corner_values(place, cell.pattern);
-                        interpolated(cell.pattern, cell.faces, &values, field.inside_is_above())
-                    }
-                };
-            }
-            meter.advance(1)
-        })
+    pub(super) fn decide(
+        self,
+        cells: &mut Cells,
+        field: &Field,
+        mask: &Mask,
+        control: &Control,
+    ) -> Result<()> {
+        let goal = match self {
+            Self::Trilinear => return each_alone(cells, control, |cell| interpolated(cell, field)),
+            Self::JoinInside => return each_alone(cells, control, |cell| joining(cell, true)),
+            Self::JoinOutside => return each_alone(cells, control, |cell| joining(cell, false)),
+            Self::MinTriangles => Goal::MinTriangles,
+            Self::MaxGenus => Goal::MaxGenus,
+            Self::MaxShells => Goal::MaxShells,
+            Self::MinShells => Goal::MinShells,
+        };
+        strategy::decide(goal, cells, field, mask, control)
     }
 }
 
-/// With every face joined for one side, only the ends of a long diagonal are left for a tunnel.
-fn joining(pattern: Corners, joined: Faces, inside: bool) -> &'static Patch {
-    let layout = Layout::of(pattern, joined);
-    let tunnel = layout.tunnels.iter().find(|tunnel| tunnel.inside == inside);
-    tunnel.map_or(&layout.discs, |tunnel| &tunnel.patch)
+fn each_alone(
+    cells: &mut Cells,
+    control: &Control,
+    decide: impl Fn(&Special) -> Decision + Sync,
+) -> Result<()> {
+    let meter = control.meter(0.5..0.6, cells.layers.len());
+    cells.layers.par_iter_mut().try_for_each(|layer| {
+        for cell in layer.ambiguous_mut() {
+            let (joined, tunnel) = decide(cell);
+            cell.patch =
+                tunnel.map_or(&Layout::of(cell.pattern, joined).discs, |tunnel| &tunnel.patch);
+        }
+        meter.advance(1)
+    })
 }
 
-fn interpolated(
-    pattern: Corners,
-    ambiguous: Faces,
-    values: &[f64; 8],
-    inside_is_above: bool,
-) -> &'static Patch {
-    let joins_inside = |&face: &_| trilinear::face_joins_above(values, face) == inside_is_above;
-    let layout = Layout::of(pattern, ambiguous.iter().filter(joins_inside).collect());
-    let tunnel = layout.tunnels.iter().find(|tunnel| {
-        trilinear::interior_joins(values, tunnel.ends, tunnel.inside == inside_is_above)
-    });
-    tunnel.map_or(&layout.discs, |tunnel| &tunnel.patch)
+/// With every face joined for one side, only the ends of a long diagonal are left for a tunnel.
+fn joining(cell: &Special, inside: bool) -> Decision {
+    let joined = if inside { cell.faces } else { Faces::default() };
+    (joined, Layout::of(cell.pattern, joined).tunnels.iter().find(|tunnel| tunnel.inside == inside))
+}
+
+pub(super) fn interpolated(cell: &Special, field: &Field) -> Decision {
+    let (values, inside_is_above) =
+        (field.corner_values(cell.place(), cell.pattern), field.inside_is_above());
+    let joins_inside = |&face: &_| trilinear::face_joins_above(&values, face) == inside_is_above;
+    let joined = cell.faces.iter().filter(joins_inside).collect();
+    let mut tunnels = Layout::of(cell.pattern, joined).tunnels.iter();
+    (
+        joined,
+        tunnels.find(|tunnel| {
+            trilinear::interior_joins(&values, tunnel.ends, tunnel.inside == inside_is_above)
+        }),
+    )
 }

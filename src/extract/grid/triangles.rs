@@ -12,7 +12,7 @@ use super::cells::{Cells, Layer, Plan, split};
 use super::cube::{Corners, Edge, Storage};
 use super::mask::Mask;
 use super::patch::{FIRST_POINT, MAX_POINTS};
-use crate::control::{Buffer, Control};
+use crate::control::Control;
 use crate::error::Result;
 
 /// What a cell's pattern means for the counters and the triangles; lane `n` is edge `n`.
@@ -34,10 +34,6 @@ struct Connector {
     /// From an index of a patch to its lane, or its place after the lanes.
     lane: [u8; FIRST_POINT as usize + MAX_POINTS],
     winding: [usize; 3],
-}
-
-pub(super) fn allocate(plan: &Plan, control: &Control) -> Result<Buffer<[u32; 3]>> {
-    Buffer::zeroed(plan.triangles(), &control.budget, "the mesh")
 }
 
 pub(super) fn connect(

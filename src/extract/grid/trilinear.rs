@@ -10,7 +10,11 @@ use crate::math::exact::{self, Question, Ring};
 
 /// Whether the two corners that are above meet across an ambiguous face.
 pub(super) fn face_joins_above(values: &[f64; 8], face: Face) -> bool {
-    let mut ring = face.corners().map(|corner| values[usize::from(corner.0)]);
+    saddle_joins_above(face.corners().map(|corner| values[usize::from(corner.0)]))
+}
+
+/// The same, from the values around the face.
+pub(crate) fn saddle_joins_above(mut ring: [f64; 4]) -> bool {
     if ring[0] < 0.0 {
         ring.rotate_left(1);
     }

@@ -6,11 +6,10 @@
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
-use super::Settings;
 use super::cells::{Cells, Plan, split};
-use super::cube::Storage;
 use super::field::Field;
 use super::mask::{CELLS_PER_WORD, Mask};
+use super::{Precision, Settings};
 use crate::control::{Buffer, Control};
 use crate::error::Result;
 use crate::math::Vec3;
@@ -19,39 +18,12 @@ use crate::volume::{BLOCK, Placement, Sample, Selection, with_sample_type};
 
 const BATCH: usize = 512;
 
-pub(super) fn place(
-    field: &Field,
-    mask: &Mask,
-    cells: &Cells,
-    plan: &Plan,
-    settings: &Settings,
-    control: &Control,
-) -> Result<Positions> {
-    let storage = Storage { transposed: settings.transposed };
-    let Placement { axes, origin } = settings.placement;
-    let placer = Placer {
-        field,
-        mask,
-        storage,
-        origin,
-        steps: [0, 1, 2].map(|axis| axes.column(axis).into()),
-        margin: settings.precision.margin,
-        instructions: settings.instructions,
-    };
-    if settings.precision.doubles {
-        placer.place_all::<f64>(cells, plan, control)
-    } else {
-        placer.place_all::<f32>(cells, plan, control)
-    }
-}
-
-struct Placer<'a> {
+pub(super) struct Placer<'a> {
     field: &'a Field<'a>,
     mask: &'a Mask,
-    storage: Storage,
     origin: Vec3,
     steps: [Vec3; 3],
-    margin: f64,
+    precision: Precision,
     instructions: Level,
 }
 
@@ -64,7 +36,42 @@ struct Batch {
     ends: [[f64; BATCH]; 2],
 }
 
-impl Placer<'_> {
+impl<'a> Placer<'a> {
+    pub(super) fn new(field: &'a Field, mask: &'a Mask, settings: &Settings) -> Self {
+        let Settings { placement: Placement { axes, origin }, precision, instructions, .. } =
+            *settings;
+        let steps = [0, 1, 2].map(|axis| axes.column(axis).into());
+        Self { field, mask, origin, steps, precision, instructions }
+    }
+
+    pub(super) fn place(&self, cells: &Cells, plan: &Plan, control: &Control) -> Result<Positions> {
+        if self.precision.doubles {
+            self.place_all::<f64>(cells, plan, control)
+        } else {
+            self.place_all::<f32>(cells, plan, control)
+        }
+    }
+
+    /// The vertex of one crossed edge, to the last bit as [`Placer::place`] has it.
+    pub(super) fn on_edge(&self, node: [usize; 3], axis: usize) -> Vec3 {
+        let mut end = node;
+        end[axis] += 1;
+        let mut index = self.index(node);
+        index[axis] +=
+            self.precision.along_edge(self.field.value(node), self.field.value(end), 1.0);
+        self.precision.round(self.world::<f64>(self.field.storage.triple(index)).into())
+    }
+
+    /// The vertex at one of a patch's own points.
+    pub(super) fn within(&self, cell: [usize; 3], point: &Vec3) -> Vec3 {
+        let corner = Vec3::from(self.field.storage.triple(self.index(cell)));
+        self.precision.round(self.world::<f64>((corner + point).into()).into())
+    }
+
+    fn index(&self, node: [usize; 3]) -> [f64; 3] {
+        node.map(|at| at as f64 - self.field.padding as f64)
+    }
+
     fn place_all<C: Coordinate>(
         &self,
         cells: &Cells,
@@ -81,14 +88,13 @@ impl Placer<'_> {
                 self.on_edges::<C, 1>(z, &mut batch, &mut out);
                 self.on_edges::<C, 2>(z, &mut batch, &mut out);
             });
-            let padding = self.field.padding as f64;
             let specials = cells.layers.get(z).into_iter().flat_map(|layer| &layer.specials);
             let within = specials.flat_map(|cell| {
-                let corner = [cell.x.into(), cell.y.into(), z as f64].map(|node| node - padding);
-                let corner = Vec3::from(self.storage.triple(corner));
-                cell.patch.points.iter().map(move |point| self.world((corner + point).into()))
+                cell.patch.points.iter().map(|point| self.within(cell.place(), point))
             });
-            out.iter_mut().zip(within).for_each(|(slot, point)| *slot = point);
+            for (slot, point) in out.iter_mut().zip(within) {
+                *slot = [point.x, point.y, point.z].map(C::round);
+            }
             meter.advance(1)
         })?;
         Ok(C::positions(points))
@@ -138,15 +144,15 @@ impl Placer<'_> {
         out: &mut &mut [[C; 3]],
     ) {
         let level = self.fetch(z, AXIS, batch);
-        let (scaling, least, most) = (self.field.volume.scaling, self.margin, 1.0 - self.margin);
+        let (scaling, storage, precision) =
+            (self.field.volume.scaling, self.field.storage, self.precision);
         let points = out.split_off_mut(..std::mem::take(&mut batch.len)).unwrap_or_default();
         let edges = batch.x.iter().zip(&batch.y).zip(batch.ends[0].iter().zip(&batch.ends[1]));
         for (point, ((&x, &y), (&near, &far))) in points.iter_mut().zip(edges) {
             let (near, far) = (scaling.value(near) - level, scaling.value(far) - level);
-            let share = if (near - far).is_finite() { near / (near - far) } else { 0.5 };
             let mut index = [f64::from(x), f64::from(y), f64::from(z)];
-            index[AXIS] += share.max(least).min(most);
-            *point = self.world(self.storage.triple(index));
+            index[AXIS] += precision.along_edge(near, far, 1.0);
+            *point = self.world(storage.triple(index));
         }
     }
 

@@ -44,6 +44,13 @@ pub(crate) struct VolumeSource {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(min_items = 3, max_items = 3)]
     origin: Option<[f64; 3]>,
+    /// Extract adaptively: the same shells and genus, within this distance of the full mesh.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    tolerance: Option<f64>,
+    /// With `tolerance`: keep neighbouring leaves of the octree within one level of each other,
+    /// for more even triangles.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    balanced: Option<bool>,
     /// Which volume of a 4-D file, from 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     frame: Option<u64>,
@@ -99,6 +106,16 @@ impl VolumeSource {
         let raw = self.shape.is_some() || self.dtype.is_some() || self.endian.is_some();
         let faults = [
             ("file", self.file.is_empty(), "a file must be named"),
+            (
+                "tolerance",
+                self.tolerance.is_some_and(|distance| distance <= 0.0),
+                "this must be above 0",
+            ),
+            (
+                "balanced",
+                self.balanced.is_some() && self.tolerance.is_none(),
+                "this has no meaning without `tolerance`",
+            ),
             ("isovalue", labelled && self.isovalue.is_some(), BY_LABEL),
             ("inside", labelled && self.inside.is_some(), BY_LABEL),
             ("spacing", indexed && self.spacing.is_some(), BY_INDEX),

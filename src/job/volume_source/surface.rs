@@ -6,11 +6,12 @@ use utoipa::ToSchema;
 use super::{Inside, Space, VolumeKind, VolumeSource};
 use crate::control::Control;
 use crate::error::{Error, Kind, Result};
+use crate::extract::adaptive::{self, Adaptation};
 use crate::extract::grid::{self, Ambiguity, Border, Precision, Rounding, Settings};
 use crate::formats::{self, MeshFormat};
-use crate::job::InputFile;
 use crate::job::pipeline::{Journal, Stage, Surface};
 use crate::job::report::SourceReport;
+use crate::job::{InputFile, rounding};
 use crate::volume::statistics::{self, Level};
 use crate::volume::{Header, Placement, SampleType, Selection, Unit, Volume};
 use crate::warning::Warning;
@@ -37,6 +38,10 @@ pub(crate) struct VolumeReport {
     #[serde(skip_serializing_if = "Option::is_none")]
     label: Option<i128>,
     ambiguity: Ambiguity,
+    /// Faces of cells whose corners are inside and outside by turns.
+    ambiguous_faces: usize,
+    /// Cells in which only the ends of one long diagonal are on their side.
+    ambiguous_cubes: usize,
     border: Border,
     space: Space,
     spacing: [f64; 3],
@@ -45,6 +50,17 @@ pub(crate) struct VolumeReport {
     affine: [[f64; 4]; 3],
     #[serde(skip_serializing_if = "Option::is_none")]
     unit: Option<Unit>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    adaptive: Option<AdaptiveReport>,
+}
+
+/// How a mesh with a `tolerance` was made.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+struct AdaptiveReport {
+    tolerance: f64,
+    balanced: bool,
+    /// Inner nodes and leaves, empty ones too.
+    octree_nodes: usize,
 }
 
 /// How the isovalue was chosen.
@@ -82,7 +98,8 @@ impl VolumeSource {
             return Err(Error::invalid_job("source.border", message));
         }
         let placement = self.placement(&header).map_err(in_file)?;
-        let precision = Precision::choose(&placement, header.shape, rounding(formats))?;
+        let rounding = rounding::needed_by(formats);
+        let precision = Precision::choose(&placement, header.shape, rounding)?;
         let volume = reader.read_rest(control).map_err(in_file)?;
         journal.warnings.extend(reader.finish(control).map_err(in_file)?);
 
@@ -98,24 +115,21 @@ impl VolumeSource {
             precision,
             instructions,
         };
-        let extraction = grid::extract(&volume, &settings, control)?;
+        let balanced = self.balanced.unwrap_or_default();
+        let (extraction, adaptive) = match self.tolerance {
+            None => (grid::extract(&volume, &settings, control)?, None),
+            Some(tolerance) => {
+                let (extraction, octree_nodes) = adaptive::extract(
+                    &volume,
+                    &settings,
+                    Adaptation { tolerance, balanced },
+                    control,
+                )?;
+                (extraction, Some(AdaptiveReport { tolerance, balanced, octree_nodes }))
+            }
+        };
         if extraction.mesh.triangles().is_empty() {
-            let cause = match (selection, border) {
-                (Selection::Label(id), Border::Closed) => format!("no sample has the label {id}"),
-                (Selection::Label(id), Border::Open) => {
-                    format!("no sample, or every one, has the label {id}")
-                }
-                (Selection::Above(level), Border::Closed) => {
-                    format!("no sample is at or above the isovalue {level:?}")
-                }
-                (Selection::Below(level), Border::Closed) => {
-                    format!("no sample is below the isovalue {level:?}")
-                }
-                (Selection::Above(level) | Selection::Below(level), Border::Open) => {
-                    format!("all samples are on one side of the isovalue {level:?}")
-                }
-            };
-            return Err(empty_surface(&cause, &volume, control));
+            return Err(empty_surface(&why_empty(selection, border), &volume, control));
         }
         drop(volume);
 
@@ -144,18 +158,23 @@ impl VolumeSource {
             inside: isovalue.map(|_| self.inside.unwrap_or_default()),
             label: self.label,
             ambiguity,
+            ambiguous_faces: extraction.ambiguous.faces,
+            ambiguous_cubes: extraction.ambiguous.cubes,
             border,
             space,
             spacing: placement.spacing(),
             origin: affine.map(|row| row[3]),
             affine,
             unit,
+            adaptive,
         };
         Ok(Surface {
             mesh: extraction.mesh,
-            source: SourceReport::Volume(report),
+            source: SourceReport::Volume(Box::new(report)),
             unit,
-            survives_rounding: precision.survives_rounding,
+            // Large triangles are checked only as they are, and the margin does not cover them.
+            survives_rounding: precision.survives_rounding
+                && (self.tolerance.is_none() || rounding == Rounding::None),
         })
     }
 
@@ -207,13 +226,22 @@ impl VolumeSource {
     }
 }
 
-fn rounding(formats: &[MeshFormat]) -> Rounding {
-    let of = |format: &MeshFormat| match format {
-        MeshFormat::Stl => Rounding::InPlace,
-        MeshFormat::Glb => Rounding::AboutCentre,
-        _ => Rounding::None,
-    };
-    formats.iter().map(of).max().unwrap_or(Rounding::None)
+fn why_empty(selection: Selection, border: Border) -> String {
+    match (selection, border) {
+        (Selection::Label(id), Border::Closed) => format!("no sample has the label {id}"),
+        (Selection::Label(id), Border::Open) => {
+            format!("no sample, or every one, has the label {id}")
+        }
+        (Selection::Above(level), Border::Closed) => {
+            format!("no sample is at or above the isovalue {level:?}")
+        }
+        (Selection::Below(level), Border::Closed) => {
+            format!("no sample is below the isovalue {level:?}")
+        }
+        (Selection::Above(level) | Selection::Below(level), Border::Open) => {
+            format!("all samples are on one side of the isovalue {level:?}")
+        }
+    }
 }
 
 fn empty_surface(cause: &str, volume: &Volume, control: &Control) -> Error {

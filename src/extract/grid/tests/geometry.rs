@@ -11,10 +11,6 @@ fn above_zero() -> Settings {
     settings(Selection::Above(0.0), Ambiguity::Trilinear)
 }
 
-fn contents(mesh: &Mesh) -> (Vec<[f64; 3]>, Vec<[u32; 3]>) {
-    (mesh.vertices().collect(), mesh.triangles().to_vec())
-}
-
 #[test]
 fn a_sphere_is_where_it_should_be() {
     let centre = Vec3::new(15.3, 16.1, 14.8);
@@ -60,11 +56,7 @@ fn rows_of_any_length_are_meshed_whole() {
             let triangles = |volume: &Volume, transposed: bool| {
                 let made = mesh(volume, &Settings { border, transposed, ..above_zero() });
                 assert_eq!(assert_sound(&made).watertight, border == Border::Closed);
-                let (points, triangles) = contents(&made);
-                let mut placed: Vec<_> =
-                    triangles.iter().map(|each| each.map(|n| points[n as usize])).collect();
-                placed.sort_by(|a, b| a.partial_cmp(b).unwrap());
-                placed
+                sorted_triangles(&made)
             };
             assert_eq!(triangles(&volume, false), triangles(&turned, true), "{length} {border:?}");
         }

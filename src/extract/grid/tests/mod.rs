@@ -3,16 +3,25 @@
 mod digital;
 mod geometry;
 mod patches;
+mod strategies;
 mod topology;
 
 use fearless_simd::Level;
 
 use super::*;
+use crate::mesh::testing::placed_triangles;
 
-pub(super) const RULES: [Ambiguity; 3] =
-    [Ambiguity::Trilinear, Ambiguity::JoinInside, Ambiguity::JoinOutside];
+pub(crate) const RULES: [Ambiguity; 7] = [
+    Ambiguity::Trilinear,
+    Ambiguity::JoinInside,
+    Ambiguity::JoinOutside,
+    Ambiguity::MinTriangles,
+    Ambiguity::MaxGenus,
+    Ambiguity::MaxShells,
+    Ambiguity::MinShells,
+];
 
-fn settings(selection: Selection, ambiguity: Ambiguity) -> Settings {
+pub(crate) fn settings(selection: Selection, ambiguity: Ambiguity) -> Settings {
     Settings {
         selection,
         ambiguity,
@@ -24,18 +33,18 @@ fn settings(selection: Selection, ambiguity: Ambiguity) -> Settings {
     }
 }
 
-fn mesh(volume: &Volume, settings: &Settings) -> Mesh {
+pub(crate) fn mesh(volume: &Volume, settings: &Settings) -> Mesh {
     extract(volume, settings, &Control::unlimited()).unwrap().mesh
 }
 
 /// Small integers about zero, so that samples and saddles are often exactly at the isovalue.
-fn ties(shape: [usize; 3], seed: u64) -> Volume {
+pub(crate) fn ties(shape: [usize; 3], seed: u64) -> Volume {
     let mut random = fastrand::Rng::with_seed(seed);
     Volume::from_fn(shape, |_| random.i16(-2..=2))
 }
 
 /// Everything that a float can be.
-fn wild(shape: [usize; 3], seed: u64) -> Volume {
+pub(crate) fn wild(shape: [usize; 3], seed: u64) -> Volume {
     let mut random = fastrand::Rng::with_seed(seed);
     Volume::from_fn(shape, |_| {
         let size = match random.u8(..16) {
@@ -49,4 +58,15 @@ fn wild(shape: [usize; 3], seed: u64) -> Volume {
         };
         if random.bool() { size } else { -size }
     })
+}
+
+pub(crate) fn contents(mesh: &Mesh) -> (Vec<[f64; 3]>, Vec<[u32; 3]>) {
+    (mesh.vertices().collect(), mesh.triangles().to_vec())
+}
+
+fn sorted_triangles(mesh: &Mesh) -> Vec<[[f64; 3]; 3]> {
+    let mut placed: Vec<_> =
+        placed_triangles(mesh).iter().map(|each| each.map(Into::into)).collect();
+    placed.sort_by(|a, b| a.partial_cmp(b).unwrap());
+    placed
 }

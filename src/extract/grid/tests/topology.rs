@@ -106,10 +106,12 @@ proptest! {
     }
 
     #[test]
-    fn any_floats_give_a_sound_mesh(seed: u64, below: bool, open: bool, rule in 0..RULES.len()) {
+    fn any_floats_give_a_sound_mesh(seed: u64, below: bool, open: bool) {
         let selection = if below { Selection::Below(0.0) } else { Selection::Above(0.0) };
         let border = if open { Border::Open } else { Border::Closed };
-        let made = mesh(&wild([11, 8, 9], seed), &Settings { border, ..settings(selection, RULES[rule]) });
-        prop_assert_eq!(assert_sound(&made).watertight, !open);
+        for rule in RULES {
+            let made = mesh(&wild([11, 8, 9], seed), &Settings { border, ..settings(selection, rule) });
+            prop_assert_eq!(assert_sound(&made).watertight, !open);
+        }
     }
 }

@@ -1,0 +1,206 @@
+//! A volume's surface on an unconstrained octree: few triangles where it is flat.
+//!
+//! Kazhdan et al. stop refining where the surface is nearly flat, which keeps neither its topology
+//! nor a distance. Here a leaf stands only once three things are established for it: each sheet of
+//! the full-resolution surface in it is a disc, the triangles that replace a sheet are within the
+//! tolerance of it both ways, and they do not cross. A leaf that fails is split, and that gives its
+//! neighbours more vertices, so they are tried again. Single cells are the full mesh itself.
+//!
+//! The full surface exists only in fragments, one leaf at a time on each thread.
+
+mod distance;
+mod leaf;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+use rayon::prelude::*;
+
+use super::grid::{Extraction, Fragment, Lattice, Settings};
+use super::piece::{self, Piece};
+use crate::control::Control;
+use crate::error::Result;
+use crate::mesh::crossing_triangles;
+use crate::volume::Volume;
+use tree::{Cube, Tree};
+
+/// A fragment of this many cells a side stays in cache, and a larger leaf would save little.
+const LARGEST_LEAF: usize = 32;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Adaptation {
+    /// In world units.
+    pub(crate) tolerance: f64,
+    /// Leaves that touch differ by one level at most.
+    pub(crate) balanced: bool,
+}
+
+enum Verdict {
+    Empty,
+    Stands(Piece<u64>),
+    Split,
+    /// Split into single cells, whose triangles are known already.
+    Cells(Piece<u64>),
+}
+
+/// Also returns how many nodes the octree has.
+pub(crate) fn extract(
+    volume: &Volume,
+    settings: &Settings,
+    adaptation: Adaptation,
+    control: &Control,
+) -> Result<(Extraction, usize)> {
+    let lattice = Lattice::new(volume, settings, control)?;
+    let tree = Tree::new(lattice.extent());
+    let mut refiner = Refiner {
+        lattice: &lattice,
+        adaptation,
+        control,
+        untried: vec![tree.root()],
+        tree,
+        pieces: vec![None],
+        stale: Vec::new(),
+    };
+    loop {
+        refiner.settle()?;
+        let pieces: Vec<&(Cube, Piece<u64>)> =
+            refiner.pieces.iter().flatten().map(Box::as_ref).collect();
+        let mesh = piece::join(
+            &Vec::from_iter(pieces.iter().map(|(_, piece)| piece)),
+            settings.precision.doubles,
+            control,
+        )?;
+        // Triangles stay within their leaves, except that rounding bends an oblique leaf's faces.
+        let crossing = if settings.placement.is_axis_aligned() {
+            Vec::new()
+        } else {
+            crossing_triangles(&mesh, control)?
+        };
+        let mut end = 0;
+        let at_fault = pieces.iter().filter(|(cube, piece)| {
+            end += piece.triangles.len();
+            let before =
+                |limit: usize| crossing.partition_point(|&triangle| (triangle as usize) < limit);
+            before(end) > before(end - piece.triangles.len()) && refiner.tree.is_leaf(*cube)
+        });
+        let at_fault: Vec<Cube> = at_fault.map(|(cube, _)| *cube).collect();
+        if at_fault.is_empty() {
+            return Ok((lattice.extraction(mesh), refiner.tree.nodes()));
+        }
+        for cube in at_fault {
+            let verdict = refiner.failure(cube, &mut Fragment::default())?;
+            refiner.apply(cube, verdict);
+        }
+    }
+}
+
+struct Refiner<'a> {
+    lattice: &'a Lattice<'a>,
+    adaptation: Adaptation,
+    control: &'a Control,
+    tree: Tree,
+    /// For each node of the tree.
+    pieces: Vec<Option<Box<(Cube, Piece<u64>)>>>,
+    untried: Vec<Cube>,
+    /// Leaves that stood before a neighbour was split.
+    stale: Vec<Cube>,
+}
+
+impl Refiner<'_> {
+    /// Tries leaves in rounds until all stand. A round sees the tree as the last one left it, so
+    /// the result does not depend on the threads.
+    fn settle(&mut self) -> Result<()> {
+        let mut done = 0.6;
+        while !self.untried.is_empty() || !self.stale.is_empty() {
+            let mut round = std::mem::take(if self.untried.is_empty() {
+                &mut self.stale
+            } else {
+                &mut self.untried
+            });
+            round.sort_unstable_by_key(|cube| cube.node);
+            round.dedup_by_key(|cube| cube.node);
+            round.retain(|&cube| self.tree.is_leaf(cube));
+            let _held = self
+                .control
+                .budget
+                .reserve::<[u64; 2]>(self.tree.nodes() + 16 * round.len(), "the octree")?;
+            // How many rounds there will be is not known.
+            let meter = self.control.meter(done..done + (1.0 - done) / 8.0, round.len());
+            done += (1.0 - done) / 8.0;
+            let verdicts = round.par_iter().map_init(Fragment::default, |fragment, &cube| {
+                meter.advance(1)?;
+                self.judge(cube, fragment)
+            });
+            let verdicts: Vec<Verdict> = verdicts.collect::<Result<_>>()?;
+            // Those that stand come first, so that a split beside them finds them.
+            let (standing, falling): (Vec<_>, Vec<_>) = round
+                .into_iter()
+                .zip(verdicts)
+                .partition(|(_, verdict)| matches!(verdict, Verdict::Stands(_)));
+            for (cube, verdict) in standing.into_iter().chain(falling) {
+                self.apply(cube, verdict);
+            }
+        }
+        Ok(())
+    }
+
+    fn judge(&self, cube: Cube, fragment: &mut Fragment) -> Result<Verdict> {
+        let block = self.tree.block(cube);
+        if !self.lattice.is_crossed(block) {
+            return Ok(Verdict::Empty);
+        }
+        if cube.size > LARGEST_LEAF {
+            return Ok(Verdict::Split);
+        }
+        self.lattice.fill(fragment, block);
+        match leaf::simplify(fragment, block, &self.tree, self.adaptation.tolerance) {
+            Some(piece) => Ok(Verdict::Stands(piece.accounted(self.control)?)),
+            None => self.failure(cube, fragment),
+        }
+    }
+
+    fn failure(&self, cube: Cube, fragment: &mut Fragment) -> Result<Verdict> {
+        if cube.size > 2 {
+            return Ok(Verdict::Split);
+        }
+        self.lattice.fill(fragment, self.tree.block(cube));
+        let mut piece = Piece::default();
+        let triangles =
+            fragment.triangles.iter().map(|triangle| triangle.map(|corner| corner as usize));
+        piece.add(fragment.vertices.iter().map(|vertex| (vertex.key, vertex.point)), triangles);
+        Ok(Verdict::Cells(piece.accounted(self.control)?))
+    }
+
+    fn apply(&mut self, cube: Cube, verdict: Verdict) {
+        match verdict {
+            Verdict::Empty => {}
+            Verdict::Stands(piece) => self.pieces[cube.node] = Some(Box::new((cube, piece))),
+            Verdict::Split => self.split(cube),
+            Verdict::Cells(piece) => {
+                self.split(cube);
+                self.pieces[cube.node] = Some(Box::new((cube, piece)));
+            }
+        }
+    }
+
+    fn split(&mut self, cube: Cube) {
+        // Balancing may have split it already.
+        if !self.tree.is_leaf(cube) {
+            return;
+        }
+        let children = self.tree.split(cube);
+        self.untried.extend(
+            children.into_iter().filter(|&child| child.size > 1 && self.tree.has_cells(child)),
+        );
+        self.pieces.resize_with(self.tree.nodes(), || None);
+        self.pieces[cube.node] = None;
+        for step in tree::steps(self.adaptation.balanced) {
+            let Some(neighbour) = self.tree.beside(cube, step) else { continue };
+            if self.adaptation.balanced && neighbour.size > cube.size {
+                self.split(neighbour);
+            } else if neighbour.size >= cube.size && self.pieces[neighbour.node].is_some() {
+                self.stale.push(neighbour);
+            }
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Parts of a mesh that were made apart, and joining them by the keys of their vertices.
+
+use rayon::prelude::*;
+
+use crate::control::{Buffer, Control, Reservation};
+use crate::error::Result;
+use crate::math::Vec3;
+use crate::mesh::{Coordinate, Mesh, Positions, within_limit};
+
+/// Vertices with one key are one vertex, and must have one position.
+pub(super) struct Piece<K> {
+    pub(super) vertices: Vec<(K, Vec3)>,
+    pub(super) triangles: Vec<[u32; 3]>,
+    _held: Option<Reservation>,
+}
+
+impl<K> Default for Piece<K> {
+    fn default() -> Self {
+        Self { vertices: Vec::new(), triangles: Vec::new(), _held: None }
+    }
+}
+
+impl<K> Piece<K> {
+    /// Adds triangles that count their corners among `vertices`.
+    pub(super) fn add(
+        &mut self,
+        vertices: impl IntoIterator<Item = (K, Vec3)>,
+        triangles: impl IntoIterator<Item = [usize; 3]>,
+    ) {
+        let first = self.vertices.len();
+        self.vertices.extend(vertices);
+        self.triangles.extend(
+            triangles.into_iter().map(|triangle| triangle.map(|corner| (first + corner) as u32)),
+        );
+    }
+
+    /// Counts the finished piece against the job's memory.
+    pub(super) fn accounted(self, control: &Control) -> Result<Self> {
+        let bytes =
+            self.vertices.capacity() * size_of::<(K, Vec3)>() + self.triangles.capacity() * 12;
+        Ok(Self {
+            _held: Some(control.budget.reserve::<u8>(bytes + size_of::<Self>(), "the mesh")?),
+            ..self
+        })
+    }
+}
+
+/// The triangles keep the order of the pieces, and the vertices take that of their keys.
+pub(super) fn join<K: Ord + Copy + Send + Sync>(
+    pieces: &[&Piece<K>],
+    doubles: bool,
+    control: &Control,
+) -> Result<Mesh> {
+    let listed: usize = pieces.iter().map(|piece| piece.vertices.len()).sum();
+    let _held = control.budget.reserve::<(K, &Vec3)>(listed, "joining the mesh")?;
+    let mut vertices: Vec<(K, &Vec3)> = Vec::with_capacity(listed);
+    vertices
+        .extend(pieces.iter().flat_map(|piece| &piece.vertices).map(|(key, point)| (*key, point)));
+    vertices.par_sort_unstable_by_key(|vertex| vertex.0);
+    vertices.dedup_by_key(|vertex| vertex.0);
+    within_limit(vertices.len(), "vertices")?;
+    control.check()?;
+
+    let count = within_limit(pieces.iter().map(|piece| piece.triangles.len()).sum(), "triangles")?;
+    let mut triangles = Buffer::<[u32; 3]>::zeroed(count, &control.budget, "the mesh")?;
+    let mut rest = &mut triangles[..];
+    let parts: Vec<_> =
+        pieces.iter().filter_map(|piece| rest.split_off_mut(..piece.triangles.len())).collect();
+    parts.into_par_iter().zip(pieces).for_each_init(Vec::new, |numbers, (out, piece)| {
+        numbers.clear();
+        numbers.extend(
+            piece
+                .vertices
+                .iter()
+                .map(|(key, _)| vertices.partition_point(|other| other.0 < *key) as u32),
+        );
+        for (slot, triangle) in out.iter_mut().zip(&piece.triangles) {
+            *slot = triangle.map(|corner| numbers[corner as usize]);
+        }
+    });
+    let positions = if doubles {
+        positions::<f64, K>(&vertices, control)
+    } else {
+        positions::<f32, K>(&vertices, control)
+    };
+    Ok(Mesh { positions: positions?, triangles })
+}
+
+fn positions<C: Coordinate, K>(vertices: &[(K, &Vec3)], control: &Control) -> Result<Positions> {
+    let mut points = Buffer::<[C; 3]>::zeroed(vertices.len(), &control.budget, "the mesh")?;
+    for (slot, (_, point)) in points.iter_mut().zip(vertices) {
+        *slot = [point.x, point.y, point.z].map(C::round);
+    }
+    Ok(C::positions(points))
+}

@@ -1,0 +1,79 @@
+//! An octree with values, as JSON, with or without gzip.
+
+use std::path::Path;
+
+use serde::Deserialize;
+
+use super::text;
+use crate::control::Control;
+use crate::error::{Kind, Result};
+use crate::volume::{Leaf, Octree, Stream};
+
+const STEP_BYTES: usize = 1 << 20;
+/// The text, and the lists that it becomes while they grow: ten bytes can be an entry of 32.
+const MEMORY_PER_BYTE: usize = 8;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields, expecting = "an object with `bounds`, `depth`, `leaves` and `values`")]
+struct Document {
+    bounds: [[f64; 3]; 2],
+    depth: Index,
+    leaves: Vec<[Index; 4]>,
+    values: Vec<(Index, Index, Index, Option<f64>)>,
+}
+
+/// NumPy writes the indices as floats when they share an array with the values.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "f64")]
+struct Index(u32);
+
+impl TryFrom<f64> for Index {
+    type Error = String;
+
+    fn try_from(number: f64) -> Result<Self, String> {
+        let index = number as u32;
+        if f64::from(index) == number {
+            Ok(Self(index))
+        } else {
+            Err(format!("{number:?} is not an index"))
+        }
+    }
+}
+
+pub(crate) fn read_octree(path: &Path, control: &Control) -> Result<Octree> {
+    let mut stream = Stream::open(path, None)?;
+    let (mut bytes, mut held) = (Vec::new(), Vec::new());
+    loop {
+        let step = stream.read_up_to(STEP_BYTES)?;
+        if step.is_empty() {
+            break;
+        }
+        held.push(
+            control.budget.reserve::<[u8; MEMORY_PER_BYTE]>(step.len(), "reading the octree")?,
+        );
+        bytes.extend(step);
+        control.check()?;
+    }
+    let json = text::decode(&bytes)
+        .ok_or_else(|| Kind::InvalidFile.error("an octree file is JSON, and this is not text"))?;
+    let Document { bounds, depth, leaves, values } =
+        serde_json::from_str(&json).map_err(|cause| {
+            if cause.is_eof() {
+                return Kind::TruncatedFile.error(format!("the file is truncated: {cause}"));
+            }
+            // Tracking the path is slow, so only a file that fails is read that way.
+            let place = serde_path_to_error::deserialize::<_, Document>(
+                &mut serde_json::Deserializer::from_str(&json),
+            )
+            .err();
+            let place = place
+                .filter(|error| error.path().iter().len() > 0)
+                .map(|error| format!(" in {}", error.path()));
+            Kind::InvalidFile
+                .error(format!("this is not an octree file{}: {cause}", place.unwrap_or_default()))
+        })?;
+    let leaves =
+        leaves.into_iter().map(|[level, i, j, k]| Leaf { level: level.0, index: [i.0, j.0, k.0] });
+    let values = values.into_iter().map(|(i, j, k, value)| ([i.0, j.0, k.0], value));
+    Octree::new(bounds, depth.0, leaves.collect(), values, control)
+}

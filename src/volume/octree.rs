@@ -1,0 +1,202 @@
+//! Values at the corners of the leaves of an octree.
+
+use std::fmt;
+
+use foldhash::{HashMap, HashMapExt};
+
+use super::Placement;
+use crate::control::{Control, Reservation};
+use crate::error::{Error, Kind, Result};
+use crate::math::Vec3;
+
+/// Three coordinates of this many bits, and one more for the far side, fit a word.
+const MAX_DEPTH: u32 = 20;
+
+/// A point of the finest lattice. A closed border adds a layer at -1 and one beyond the far side.
+pub(crate) type Node = [i32; 3];
+
+/// Its indices count cells of its own level.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Leaf {
+    pub(crate) level: u32,
+    pub(crate) index: [u32; 3],
+}
+
+/// Its leaves fill the bounds exactly, and it has a value at each of their corners and nowhere
+/// else. So an edge or a face is divided just if there is a value at its centre.
+pub(crate) struct Octree {
+    pub(crate) depth: u32,
+    pub(crate) bounds: [[f64; 3]; 2],
+    /// In Morton order.
+    pub(crate) leaves: Vec<Leaf>,
+    values: HashMap<Node, f64>,
+    /// How many of the given values were at no leaf's corner.
+    pub(crate) unused_values: usize,
+    _held: Reservation,
+}
+
+impl fmt::Display for Leaf {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        write!(
+            formatter,
+            "[{}, {}, {}, {}]",
+            self.level, self.index[0], self.index[1], self.index[2]
+        )
+    }
+}
+
+impl Leaf {
+    /// Its lowest corner and its highest.
+    pub(crate) fn span(self, depth: u32) -> [Node; 2] {
+        [0, 1].map(|far| self.index.map(|index| ((index + far) << (depth - self.level)) as i32))
+    }
+
+    /// Its finest cells, which are consecutive in Morton order.
+    fn cells(self, depth: u32) -> std::ops::Range<u64> {
+        let digit = |bit: u32| {
+            (0..3).map(|axis| u64::from(self.index[axis] >> bit & 1) << axis).sum::<u64>()
+        };
+        let (code, shift): (u64, _) =
+            ((0..self.level).map(|bit| digit(bit) << (3 * bit)).sum(), 3 * (depth - self.level));
+        code << shift..(code + 1) << shift
+    }
+
+    /// The largest cell that starts a gap and lies within it.
+    fn first_in(gap: std::ops::Range<u64>, depth: u32) -> Self {
+        let height = (gap.start.trailing_zeros() / 3).min((gap.end - gap.start).ilog2() / 3);
+        let (level, code) = (depth - height, gap.start >> (3 * height));
+        let index = [0, 1, 2].map(|axis| {
+            (0..level).map(|bit| (code >> (3 * bit + axis) & 1) << bit).sum::<u64>() as u32
+        });
+        Self { level, index }
+    }
+}
+
+impl Octree {
+    pub(crate) fn new(
+        bounds: [[f64; 3]; 2],
+        depth: u32,
+        mut leaves: Vec<Leaf>,
+        given: impl ExactSizeIterator<Item = ([u32; 3], Option<f64>)>,
+        control: &Control,
+    ) -> Result<Self> {
+        if depth > MAX_DEPTH {
+            return Err(Kind::TooLarge
+                .error(format!("the octree's depth is {depth}; the limit is {MAX_DEPTH}")));
+        }
+        if (0..3).any(|axis| bounds[0][axis] >= bounds[1][axis]) {
+            return Err(invalid(format!("the bounds {bounds:?} must rise along each axis")));
+        }
+        // Two tables of values, each up to half empty, and the leaves with their keys.
+        let held =
+            control.budget.reserve::<[u64; 3]>(4 * given.len() + 2 * leaves.len(), "the octree")?;
+        check_cover(&mut leaves, depth)?;
+
+        let mut offered = HashMap::with_capacity(given.len());
+        for (node, value) in given {
+            if node.iter().any(|&at| at > 1 << depth) {
+                return Err(invalid(format!(
+                    "the value at {node:?} is beyond the lattice, which ends at {}",
+                    1 << depth
+                )));
+            }
+            if offered
+                .insert(node.map(|at| at as i32), value)
+                .is_some_and(|earlier| earlier != value)
+            {
+                return Err(invalid(format!("there are two different values at {node:?}")));
+            }
+        }
+        let mut values = HashMap::with_capacity(offered.len());
+        for step in leaves.chunks(1 << 14) {
+            for (leaf, corner) in
+                step.iter().flat_map(|leaf| (0..8).map(move |corner| (leaf, corner)))
+            {
+                let node = [0, 1, 2].map(|axis| leaf.span(depth)[corner >> axis & 1][axis]);
+                let missing =
+                    || invalid(format!("the leaf {leaf} has no value at its corner {node:?}"));
+                values.insert(node, offered.get(&node).copied().flatten().ok_or_else(missing)?);
+            }
+            control.check()?;
+        }
+        Ok(Self {
+            depth,
+            bounds,
+            leaves,
+            unused_values: offered.len() - values.len(),
+            values,
+            _held: held,
+        })
+    }
+
+    /// The finest cells along each axis.
+    pub(crate) fn side(&self) -> i32 {
+        1 << self.depth
+    }
+
+    pub(crate) fn value(&self, node: Node) -> Option<f64> {
+        self.values.get(&node).copied()
+    }
+
+    pub(crate) fn range(&self) -> [f64; 2] {
+        self.values
+            .values()
+            .fold([f64::MAX, f64::MIN], |[low, high], &value| [low.min(value), high.max(value)])
+    }
+
+    /// Of the finest lattice.
+    pub(crate) fn placement(&self) -> Placement {
+        let [low, high] = self.bounds.map(Vec3::from);
+        Placement {
+            origin: low,
+            ..Placement::with_steps(((high - low) / f64::from(self.side())).into())
+        }
+    }
+}
+
+/// Sorts the leaves, which must then follow each other without overlap or gap.
+fn check_cover(leaves: &mut [Leaf], depth: u32) -> Result<()> {
+    for leaf in leaves.iter() {
+        if leaf.level > depth {
+            return Err(invalid(format!(
+                "the leaf {leaf} is deeper than the octree's depth of {depth}"
+            )));
+        }
+        if leaf.index.iter().any(|&index| index >> leaf.level != 0) {
+            return Err(invalid(format!(
+                "the leaf {leaf} is outside the bounds: its indices must be below {}",
+                1 << leaf.level
+            )));
+        }
+    }
+    leaves.sort_by_cached_key(|leaf| (leaf.cells(depth).start, leaf.level));
+    let gap = |cells, neighbour: &Leaf| {
+        invalid(format!(
+            "the leaves leave a gap: none covers {}, near the leaf {neighbour}",
+            Leaf::first_in(cells, depth)
+        ))
+    };
+    let mut covered = 0;
+    for (position, leaf) in leaves.iter().enumerate() {
+        let cells = leaf.cells(depth);
+        if cells.start < covered {
+            return Err(invalid(format!(
+                "the leaf {leaf} overlaps the leaf {}",
+                leaves[position - 1]
+            )));
+        }
+        if cells.start > covered {
+            return Err(gap(covered..cells.start, leaf));
+        }
+        covered = cells.end;
+    }
+    match leaves.last() {
+        None => Err(invalid("the octree has no leaves".into())),
+        Some(last) if covered < 1 << (3 * depth) => Err(gap(covered..1 << (3 * depth), last)),
+        Some(_) => Ok(()),
+    }
+}
+
+fn invalid(message: String) -> Error {
+    Kind::InvalidFile.error(message)
+}
