@@ -20,6 +20,7 @@
 mod cli;
 mod control;
 mod error;
+mod expr;
 mod extract;
 mod formats;
 #[cfg(feature = "server")]

@@ -5,9 +5,9 @@ use rayon::prelude::*;
 use crate::control::{Buffer, Control, Reservation};
 use crate::error::Result;
 use crate::math::Vec3;
-use crate::mesh::{Coordinate, Mesh, Positions, within_limit};
+use crate::mesh::{Mesh, Positions, within_limit};
 
-/// Vertices with one key are one vertex, and must have one position.
+/// Vertices with one key are one vertex, at the position of the first.
 pub(super) struct Piece<K> {
     pub(super) vertices: Vec<(K, Vec3)>,
     pub(super) triangles: Vec<[u32; 3]>,
@@ -45,18 +45,29 @@ impl<K> Piece<K> {
     }
 }
 
-/// The triangles keep the order of the pieces, and the vertices take that of their keys.
 pub(super) fn join<K: Ord + Copy + Send + Sync>(
     pieces: &[&Piece<K>],
     doubles: bool,
     control: &Control,
 ) -> Result<Mesh> {
+    let (vertices, triangles) = weld(pieces, control)?;
+    let points = vertices.iter().map(|vertex| *vertex.1);
+    Ok(Mesh { positions: Positions::of(points, doubles, control)?, triangles })
+}
+
+type Welded<'a, K> = (Vec<(K, &'a Vec3)>, Buffer<[u32; 3]>);
+
+/// The triangles keep the order of the pieces, and the vertices take that of their keys.
+pub(super) fn weld<'a, K: Ord + Copy + Send + Sync>(
+    pieces: &[&'a Piece<K>],
+    control: &Control,
+) -> Result<Welded<'a, K>> {
     let listed: usize = pieces.iter().map(|piece| piece.vertices.len()).sum();
-    let _held = control.budget.reserve::<(K, &Vec3)>(listed, "joining the mesh")?;
+    let _held = control.budget.reserve::<(K, &Vec3)>(2 * listed, "joining the mesh")?;
     let mut vertices: Vec<(K, &Vec3)> = Vec::with_capacity(listed);
     vertices
         .extend(pieces.iter().flat_map(|piece| &piece.vertices).map(|(key, point)| (*key, point)));
-    vertices.par_sort_unstable_by_key(|vertex| vertex.0);
+    vertices.par_sort_by_key(|vertex| vertex.0);
     vertices.dedup_by_key(|vertex| vertex.0);
     within_limit(vertices.len(), "vertices")?;
     control.check()?;
@@ -78,18 +89,5 @@ pub(super) fn join<K: Ord + Copy + Send + Sync>(
             *slot = triangle.map(|corner| numbers[corner as usize]);
         }
     });
-    let positions = if doubles {
-        positions::<f64, K>(&vertices, control)
-    } else {
-        positions::<f32, K>(&vertices, control)
-    };
-    Ok(Mesh { positions: positions?, triangles })
-}
-
-fn positions<C: Coordinate, K>(vertices: &[(K, &Vec3)], control: &Control) -> Result<Positions> {
-    let mut points = Buffer::<[C; 3]>::zeroed(vertices.len(), &control.budget, "the mesh")?;
-    for (slot, (_, point)) in points.iter_mut().zip(vertices) {
-        *slot = [point.x, point.y, point.z].map(C::round);
-    }
-    Ok(C::positions(points))
+    Ok((vertices, triangles))
 }

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
+use super::csg_source::CsgSource;
 use super::expect::Expect;
 use super::octree_source::OctreeSource;
 use super::volume_source::VolumeSource;
@@ -39,6 +40,7 @@ pub struct Job {
 pub(crate) enum Source {
     Volume(VolumeSource),
     Octree(OctreeSource),
+    Csg(CsgSource),
 }
 
 /// Measurements that take extra time.
@@ -98,6 +100,7 @@ impl Job {
         match &mut self.source {
             Source::Volume(VolumeSource { file, .. })
             | Source::Octree(OctreeSource { file, .. }) => vec![("source.file", file)],
+            Source::Csg(_) => Vec::new(),
         }
     }
 

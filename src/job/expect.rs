@@ -15,9 +15,8 @@ pub(crate) struct Expect {
     watertight: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     manifold: Option<bool>,
-    /// Read only so that its refusal can say why.
-    #[serde(skip_serializing)]
-    #[schema(ignore)]
+    /// For a `csg` source.
+    #[serde(skip_serializing_if = "Option::is_none")]
     certified: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     genus: Option<Count>,
@@ -69,8 +68,8 @@ impl Expect {
         ]
     }
 
-    pub(super) fn validate(&self) -> Result<()> {
-        if self.certified.is_some() {
+    pub(super) fn validate(&self, has_certificate: bool) -> Result<()> {
+        if self.certified.is_some() && !has_certificate {
             return Err(Error::invalid_job(
                 "expect.certified",
                 "only a `csg` source has a certificate",
@@ -89,10 +88,16 @@ impl Expect {
         Ok(())
     }
 
-    pub(super) fn check(&self, mesh: &MeshReport, topology: &TopologyReport) -> Vec<Check> {
+    pub(super) fn check(
+        &self,
+        mesh: &MeshReport,
+        topology: &TopologyReport,
+        certified: bool,
+    ) -> Vec<Check> {
         let flags = [
             ("watertight", self.watertight, topology.watertight),
             ("manifold", self.manifold, topology.manifold),
+            ("certified", self.certified, certified),
         ];
         let flags = flags.into_iter().filter_map(|(name, expected, actual)| {
             Some(Check {

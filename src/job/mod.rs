@@ -3,6 +3,7 @@
 mod artifacts;
 #[cfg(feature = "server")]
 mod contents;
+mod csg_source;
 mod document;
 mod expect;
 mod octree_source;

@@ -108,6 +108,7 @@ impl OctreeSource {
             source: SourceReport::Octree(report),
             unit: None,
             survives_rounding: precision.survives_rounding,
+            certificate: None,
         })
     }
 }

@@ -18,20 +18,21 @@ pub(crate) const MAX_JOB_BYTES: usize = 4 << 20;
 const STAGES: [&str; 4] = ["source", "analyze", "expect", "output"];
 
 /// Fields of the job format that this version cannot run.
-const UNSUPPORTED_FIELDS: [&str; 11] = [
+const UNSUPPORTED_FIELDS: [&str; 12] = [
     "/topology",
     "/smooth",
     "/simplify",
     "/remesh",
     "/trim",
     "/source/labels",
+    "/source/files",
     "/analyze/handles",
     "/analyze/reeb_graph",
     "/analyze/route",
     "/output/volume",
     "/output/preview",
 ];
-const UNSUPPORTED_SOURCES: [&str; 2] = ["csg", "mesh"];
+const UNSUPPORTED_SOURCES: [&str; 1] = ["mesh"];
 
 /// Reads no more than it takes to see that a file is too long.
 pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
@@ -74,11 +75,15 @@ pub(super) fn job(value: Value) -> Result<Job> {
             return Err(Error::invalid_job("source", "a job needs a source"));
         }
         Some(source) if source["type"] == "octree" => Source::Octree(stage(&mut stages, "source")?),
+        Some(source) if source["type"] == "csg" => Source::Csg(stage(&mut stages, "source")?),
         Some(source) if source["type"] == "volume" || !source.is_object() => {
             Source::Volume(stage(&mut stages, "source")?)
         }
         Some(_) => {
-            return Err(Error::invalid_job("source.type", "this must be `volume` or `octree`"));
+            return Err(Error::invalid_job(
+                "source.type",
+                "this must be `volume`, `csg` or `octree`",
+            ));
         }
     };
     let job = Job {
@@ -88,10 +93,12 @@ pub(super) fn job(value: Value) -> Result<Job> {
         output: stage(&mut stages, "output")?,
         folder: Default::default(),
     };
-    if let Source::Volume(source) = &job.source {
-        source.validate()?;
+    match &job.source {
+        Source::Volume(source) => source.validate()?,
+        Source::Csg(source) => source.validate()?,
+        Source::Octree(_) => {}
     }
-    job.expect.validate()?;
+    job.expect.validate(matches!(job.source, Source::Csg(_)))?;
     refuse_repeats(&job.output)?;
     Ok(job)
 }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use super::csg_source::Certificate;
 use super::document::Source;
 use super::report::{MeshReport, SourceReport, Timings, TopologyReport};
 use super::{Destination, Job, Report, rounding};
@@ -62,6 +63,7 @@ pub(super) struct Surface {
     pub(super) unit: Option<Unit>,
     /// Whether the mesh is known to stay sound in each of the job's formats.
     pub(super) survives_rounding: bool,
+    pub(super) certificate: Option<Certificate>,
 }
 
 pub(crate) fn execute(
@@ -80,9 +82,10 @@ pub(crate) fn execute(
     let mut surface = match &job.source {
         Source::Volume(source) => source.surface(&find(&source.file)?, formats, &mut journal)?,
         Source::Octree(source) => source.surface(&find(&source.file)?, formats, &mut journal)?,
+        Source::Csg(source) => source.surface(&mut journal)?,
     };
     rounding::account_for(&mut surface, formats, &mut journal)?;
-    let Surface { mesh, source, unit, .. } = surface;
+    let Surface { mesh, source, unit, certificate, .. } = surface;
 
     let mut self_intersections = None;
     if job.analyze.self_intersections || job.expect.self_intersections.is_some() {
@@ -94,7 +97,8 @@ pub(crate) fn execute(
     let survey = Survey::of(&mesh, control)?;
     let measures = MeshReport::of(&mesh, &survey);
     let topology = TopologyReport::of(&survey, self_intersections, &mut journal.warnings);
-    let checks = job.expect.check(&measures, &topology);
+    let certified = certificate.as_ref().is_some_and(|certificate| certificate.certified);
+    let checks = job.expect.check(&measures, &topology, certified);
 
     journal.begin(Stage::Write)?;
     let model =
@@ -104,8 +108,16 @@ pub(crate) fn execute(
 
     let (passed, Journal { warnings, timings, .. }) =
         (checks.iter().all(|check| check.passed), journal);
-    let report =
-        Report { source, mesh: measures, topology, checks, passed, warnings, timings_ms: timings };
+    let report = Report {
+        source,
+        mesh: measures,
+        topology,
+        certificate,
+        checks,
+        passed,
+        warnings,
+        timings_ms: timings,
+    };
     files.extend(destination.write_report(&report)?);
     Ok(Outcome { report, meshes: vec![mesh], files })
 }

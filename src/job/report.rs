@@ -3,6 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::csg_source::{Certificate, CsgReport};
 use super::expect::Check;
 use super::octree_source::OctreeReport;
 use super::volume_source::VolumeReport;
@@ -18,6 +19,9 @@ pub struct Report {
     pub(super) source: SourceReport,
     pub(super) mesh: MeshReport,
     pub(super) topology: TopologyReport,
+    /// For a `csg` source.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) certificate: Option<Certificate>,
     /// One for each expectation.
     pub(super) checks: Vec<Check>,
     /// Whether every check passed.
@@ -46,6 +50,11 @@ impl Report {
     pub fn watertight(&self) -> bool {
         self.topology.watertight
     }
+
+    /// Whether the shells and the genus are proven to be those of a CSG solid.
+    pub fn certified(&self) -> bool {
+        self.certificate.as_ref().is_some_and(|certificate| certificate.certified)
+    }
 }
 
 /// What was read, and which defaults were taken.
@@ -54,6 +63,7 @@ impl Report {
 pub(super) enum SourceReport {
     Volume(Box<VolumeReport>),
     Octree(OctreeReport),
+    Csg(CsgReport),
 }
 
 /// The size of the mesh, in the source's world units.

@@ -25,14 +25,14 @@ pub(super) fn account_for(
     formats: &[MeshFormat],
     journal: &mut Journal,
 ) -> Result<()> {
-    const ADVICE: &str = "use PLY, or move the mesh nearer to zero with `origin`";
+    const ADVICE: &str = "use PLY, or move the mesh nearer to zero";
     if !surface.mesh.has_doubles() {
         return Ok(());
     }
     journal.warnings.push(Warning::new(
         "double_precision",
-        "float32 is too coarse for these coordinates: PLY, OBJ, OFF and 3MF get doubles, GLB gets \
-         a translated node, and STL gets vertices further from the samples",
+        "float32 is too coarse for this mesh: PLY, OBJ, OFF and 3MF get doubles, GLB gets a \
+         translated node, and STL is rounded",
     ));
     if !formats.contains(&MeshFormat::Stl) {
         if !surface.survives_rounding {
@@ -43,7 +43,7 @@ pub(super) fn account_for(
     }
 
     let control = journal.control;
-    let rounded = round_and_weld(&surface.mesh, control)?;
+    let (rounded, mut is_damaged) = (round_and_weld(&surface.mesh, control)?, false);
     if !surface.survives_rounding {
         let merged = surface.mesh.vertex_count() - rounded.vertex_count();
         let flat = with_points!(rounded, points => {
@@ -51,7 +51,8 @@ pub(super) fn account_for(
         });
         let flat = flat + surface.mesh.triangles().len() - rounded.triangles().len();
         let crossing = count_self_intersections(&rounded, control)?;
-        if merged + flat > 0 || crossing > 0 {
+        is_damaged = merged + flat > 0 || crossing > 0;
+        if is_damaged {
             let still = if Survey::of(&rounded, control)?.manifold {
                 "a manifold"
             } else {
@@ -69,6 +70,12 @@ pub(super) fn account_for(
             let message =
                 format!("the surface is empty once rounded to the float32 of STL; {ADVICE}");
             return Err(Kind::EmptySurface.error(message));
+        }
+        let reach = rounded.vertices().flatten().fold(0.0, |most, along| along.abs().max(most));
+        match &mut surface.certificate {
+            Some(certificate) if is_damaged => certificate.revoke(),
+            Some(certificate) => certificate.widen(reach * f64::from(f32::EPSILON)),
+            None => {}
         }
         surface.mesh = rounded;
     }

@@ -32,6 +32,16 @@ impl Aabb {
         }
     }
 
+    /// What two boxes share.
+    pub(crate) fn common(self, other: Self) -> Self {
+        let common = Self { min: self.min.sup(&other.min), max: self.max.inf(&other.max) };
+        if (common.max - common.min).min() < 0.0 { Self::EMPTY } else { common }
+    }
+
+    pub(crate) fn grown(self, by: f64) -> Self {
+        Self { min: self.min.add_scalar(-by), max: self.max.add_scalar(by) }
+    }
+
     #[inline]
     pub(crate) fn overlaps(&self, other: &Self) -> bool {
         (0..3).fold(true, |all, axis| {

@@ -2,10 +2,12 @@
 
 mod aabb;
 pub(crate) mod exact;
+pub(crate) mod interval;
 pub(crate) mod triangle;
 mod union_find;
 
 pub(crate) use aabb::Aabb;
+pub(crate) use interval::Interval;
 pub(crate) use union_find::UnionFind;
 
 pub(crate) type Vec3 = nalgebra::Vector3<f64>;
@@ -13,4 +15,12 @@ pub(crate) type Vec3 = nalgebra::Vector3<f64>;
 pub(crate) fn nearest_on_segment([start, end]: [Vec3; 2], point: Vec3) -> Vec3 {
     let along = end - start;
     start + along * ((point - start).dot(&along) / along.norm_squared()).clamp(0.0, 1.0)
+}
+
+/// Bits that look random, and are the same everywhere.
+#[inline]
+pub(crate) fn mixed(seed: u64) -> u64 {
+    let stir =
+        |state: u64| (state ^ state >> 31).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    stir(stir(stir(seed)))
 }

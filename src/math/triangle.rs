@@ -44,6 +44,31 @@ pub(crate) fn is_degenerate(triangle: &Triangle) -> bool {
     view(triangle).is_none()
 }
 
+/// A quick proof that two triangles have no point in common: seen along the axis that the first
+/// faces most, one lies well beyond a side of the other. They may be apart without it.
+#[inline]
+pub(crate) fn look_apart(first: &Triangle, second: &Triangle) -> bool {
+    let [u, v] =
+        [[1, 2], [2, 0], [0, 1]][(first[1] - first[0]).cross(&(first[2] - first[0])).iamax()];
+    let beyond_a_side = |own: &Triangle, other: &Triangle| {
+        [[0, 1, 2], [1, 2, 0], [2, 0, 1]].into_iter().any(|[from, to, tip]| {
+            let (along_u, along_v) = (own[to][u] - own[from][u], own[to][v] - own[from][v]);
+            let turn = |point: &Vec3| {
+                let (left, right) =
+                    (along_u * (point[v] - own[from][v]), along_v * (point[u] - own[from][u]));
+                (left - right, 4.0 * f64::EPSILON * (left.abs() + right.abs()))
+            };
+            let (inward, error) = turn(&own[tip]);
+            let is_beyond = |point: &Vec3| turn(point).0 * inward.signum() < -turn(point).1;
+            (inward.abs() > error)
+                & is_beyond(&other[0])
+                & is_beyond(&other[1])
+                & is_beyond(&other[2])
+        })
+    };
+    beyond_a_side(first, second) || beyond_a_side(second, first)
+}
+
 /// Whether two triangles with area have a point in common besides the corners, and the edge,
 /// that they share. Corners are shared where their positions are equal.
 pub(crate) fn intersect(first: &Triangle, second: &Triangle) -> bool {

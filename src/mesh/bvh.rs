@@ -1,34 +1,67 @@
-//! A tree of boxes over a mesh's triangles.
+//! A tree of boxes over some of a mesh's triangles.
 
-use rayon::prelude::*;
-
-use super::{Coordinate, corners};
 use crate::control::{Control, Reservation};
 use crate::error::Result;
-use crate::math::Aabb;
+use crate::math::{Aabb, Vec3};
 
 const LEAF_TRIANGLES: usize = 8;
 /// Below this many triangles, handing work to another thread costs more than it gains.
 pub(super) const PARALLEL_TRIANGLES: usize = 4096;
 
-/// A balanced tree, split at medians. A node's boxes are its own, then its left half's, then its
-/// right half's.
-pub(super) struct Bvh {
-    boxes: Vec<Aabb>,
-    items: Vec<Item>,
-    _held: [Reservation; 2],
+/// A box in float32. Rounding keeps the order of numbers, so boxes that overlap still do.
+#[derive(Clone, Copy)]
+pub(super) struct Extent {
+    pub(super) min: [f32; 3],
+    pub(super) max: [f32; 3],
 }
 
 #[derive(Clone, Copy)]
-struct Item {
-    centre: [f32; 3],
-    triangle: u32,
+pub(super) struct Item {
+    pub(super) extent: Extent,
+    pub(super) triangle: u32,
+}
+
+/// A balanced tree, split at medians. A node's boxes are its own, then its left half's, then its
+/// right half's.
+pub(super) struct Bvh {
+    boxes: Vec<Extent>,
+    items: Vec<Item>,
+    _held: Reservation,
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Node<'a> {
-    boxes: &'a [Aabb],
-    items: &'a [Item],
+    boxes: &'a [Extent],
+    pub(super) items: &'a [Item],
+}
+
+impl Extent {
+    const EMPTY: Self = Self { min: [f32::INFINITY; 3], max: [f32::NEG_INFINITY; 3] };
+
+    pub(super) fn of(Aabb { min, max }: Aabb, origin: Vec3) -> Self {
+        Self { min: (min - origin).cast::<f32>().into(), max: (max - origin).cast::<f32>().into() }
+    }
+
+    #[inline]
+    fn union(mut self, other: &Self) -> Self {
+        for axis in 0..3 {
+            let (low, high) = (other.min[axis], other.max[axis]);
+            self.min[axis] = if low < self.min[axis] { low } else { self.min[axis] };
+            self.max[axis] = if high > self.max[axis] { high } else { self.max[axis] };
+        }
+        self
+    }
+
+    #[inline]
+    pub(super) fn overlaps(&self, other: &Self) -> bool {
+        let along =
+            |axis: usize| (self.min[axis] <= other.max[axis]) & (other.min[axis] <= self.max[axis]);
+        along(0) & along(1) & along(2)
+    }
+
+    pub(super) fn sides(&self) -> Vec3 {
+        Vec3::from_fn(|axis, _| f64::from(self.max[axis]) - f64::from(self.min[axis]))
+    }
 }
 
 fn node_count(items: usize) -> usize {
@@ -40,25 +73,11 @@ fn left_items(items: usize) -> usize {
 }
 
 impl Bvh {
-    pub(super) fn new<C: Coordinate>(
-        points: &[[C; 3]],
-        triangles: &[[u32; 3]],
-        control: &Control,
-    ) -> Result<Self> {
-        let nodes = node_count(triangles.len());
-        let held = [
-            control.budget.reserve::<Aabb>(nodes, "the search tree")?,
-            control.budget.reserve::<Item>(triangles.len(), "the search tree")?,
-        ];
-        let bounds = |triangle: u32| Aabb::around(corners(points, triangles[triangle as usize]));
-        let origin = if triangles.is_empty() { Default::default() } else { bounds(0).min };
-        let item = |triangle| Item {
-            centre: (bounds(triangle).centre() - origin).cast::<f32>().into(),
-            triangle,
-        };
-        let mut items: Vec<Item> = (0..triangles.len() as u32).into_par_iter().map(item).collect();
-        let mut boxes = vec![Aabb::EMPTY; nodes];
-        build(&mut boxes, &mut items, &bounds, control)?;
+    pub(super) fn new(mut items: Vec<Item>, control: &Control) -> Result<Self> {
+        let nodes = node_count(items.len());
+        let held = control.budget.reserve::<Extent>(nodes, "the search tree")?;
+        let mut boxes = vec![Extent::EMPTY; nodes];
+        build(&mut boxes, &mut items, control)?;
         Ok(Self { boxes, items, _held: held })
     }
 
@@ -67,25 +86,24 @@ impl Bvh {
     }
 }
 
-fn build(
-    boxes: &mut [Aabb],
-    items: &mut [Item],
-    bounds: &(impl Fn(u32) -> Aabb + Sync),
-    control: &Control,
-) -> Result<()> {
+fn build(boxes: &mut [Extent], items: &mut [Item], control: &Control) -> Result<()> {
     let count = items.len();
+    let around = |step: usize| {
+        items.iter().step_by(step).fold(Extent::EMPTY, |all, item| all.union(&item.extent))
+    };
     if count <= LEAF_TRIANGLES {
-        boxes[0] = items.iter().fold(Aabb::EMPTY, |all, item| all.union(bounds(item.triangle)));
+        boxes[0] = around(1);
         return Ok(());
     }
-    let spread = Aabb::around(items.iter().map(|item| super::widen(item.centre)));
-    let (axis, middle) = ((spread.max - spread.min).imax(), left_items(count));
-    items.select_nth_unstable_by(middle, |a, b| a.centre[axis].total_cmp(&b.centre[axis]));
+    // A sample is enough to choose the axis.
+    let (axis, middle) = (around(1 + count / 32).sides().imax(), left_items(count));
+    let twice_centre = |item: &Item| item.extent.min[axis] + item.extent.max[axis];
+    items.select_nth_unstable_by(middle, |a, b| twice_centre(a).total_cmp(&twice_centre(b)));
     let (left, right) = items.split_at_mut(middle);
     let (own, below) = boxes.split_at_mut(1);
     let (left_boxes, right_boxes) = below.split_at_mut(node_count(middle));
-    let mut build_left = || build(left_boxes, left, bounds, control);
-    let mut build_right = || build(right_boxes, right, bounds, control);
+    let mut build_left = || build(left_boxes, left, control);
+    let mut build_right = || build(right_boxes, right, control);
     let built = if count > PARALLEL_TRIANGLES {
         control.check()?;
         rayon::join(build_left, build_right)
@@ -93,25 +111,22 @@ fn build(
         (build_left(), build_right())
     };
     built.0.and(built.1)?;
-    own[0] = left_boxes[0].union(right_boxes[0]);
+    own[0] = left_boxes[0].union(&right_boxes[0]);
     Ok(())
 }
 
 impl<'a> Node<'a> {
-    pub(super) fn bounds(&self) -> &'a Aabb {
+    pub(super) fn extent(&self) -> &'a Extent {
         &self.boxes[0]
     }
 
     /// `None` for a leaf.
+    #[inline]
     pub(super) fn halves(&self) -> Option<[Self; 2]> {
         (self.items.len() > LEAF_TRIANGLES).then(|| {
             let (left, right) = self.items.split_at(left_items(self.items.len()));
             let (left_boxes, right_boxes) = self.boxes[1..].split_at(node_count(left.len()));
             [Self { boxes: left_boxes, items: left }, Self { boxes: right_boxes, items: right }]
         })
-    }
-
-    pub(super) fn triangles(&self) -> impl ExactSizeIterator<Item = u32> + use<'a> {
-        self.items.iter().map(|item| item.triangle)
     }
 }

@@ -3,12 +3,18 @@
 use std::collections::BTreeSet;
 use std::sync::{Mutex, PoisonError};
 
-use super::bvh::{Bvh, Node, PARALLEL_TRIANGLES};
-use super::{Coordinate, Mesh, corners, with_points};
+use rayon::prelude::*;
+
+use super::bvh::{Bvh, Extent, Item, Node, PARALLEL_TRIANGLES};
+use super::{Coordinate, Mesh, corners, rings, widen, with_points};
 use crate::control::{Control, Meter};
 use crate::error::Result;
-use crate::math::Aabb;
 use crate::math::triangle::{self, Triangle};
+use crate::math::{Aabb, Vec3};
+
+/// A triangle this many times as long as the mean would swell the boxes around it. It is looked
+/// up on its own.
+const LONG: f64 = 8.0;
 
 /// Triangles without area are left out.
 pub(crate) fn count_self_intersections(mesh: &Mesh, control: &Control) -> Result<u64> {
@@ -27,24 +33,79 @@ pub(crate) fn crossing_triangles(mesh: &Mesh, control: &Control) -> Result<Vec<u
 }
 
 fn search(mesh: &Mesh, on_pair: &(dyn Fn([u32; 2]) + Sync), control: &Control) -> Result<u64> {
-    with_points!(mesh, points => {
-        let triangles = mesh.triangles();
-        let tree = Bvh::new(points, triangles, control)?;
-        let meter = control.meter(0.1..1.0, triangles.len());
-        Search { points, triangles, on_pair, meter }.within(tree.root(), true)
-    })
+    with_points!(mesh, points => search_among(points, mesh.triangles(), on_pair, control))
+}
+
+fn search_among<C: Coordinate>(
+    points: &[[C; 3]],
+    triangles: &[[u32; 3]],
+    on_pair: &(dyn Fn([u32; 2]) + Sync),
+    control: &Control,
+) -> Result<u64> {
+    let _held = control.budget.reserve::<[Item; 2]>(triangles.len(), "the search tree")?;
+    let origin = points.first().map_or(Vec3::zeros(), |&point| widen(point));
+    let trees = || -> Result<[Bvh; 2]> {
+        let item = |(&each, triangle)| Item {
+            extent: Extent::of(Aabb::around(corners(points, each)), origin),
+            triangle,
+        };
+        let mut items: Vec<Item> =
+            triangles.par_iter().zip(0..triangles.len() as u32).map(item).collect();
+        let length = |item: &Item| item.extent.sides().max();
+        let limit = LONG * items.iter().map(length).sum::<f64>() / items.len() as f64;
+        let long = items.extract_if(.., |item| length(item) > limit).collect();
+        Ok([Bvh::new(items, control)?, Bvh::new(long, control)?])
+    };
+    let (trees, spread) = rayon::join(trees, || rings::spread_vertices(points, triangles, control));
+    let ([short, long], meter) = (trees?, control.meter(0.2..1.0, triangles.len()));
+    let search = Search { points, triangles, spread: &spread?, on_pair, meter };
+    let with_long = long.root().items.par_iter().map(|item| {
+        let sieve = Sieve::of(search.placed(item).map(|corner| corner - origin));
+        search.meter.advance(1)?;
+        Ok(search.against(item, &sieve, short.root(), 0)
+            + search.against(item, &sieve, long.root(), item.triangle + 1))
+    });
+    Ok(with_long.sum::<Result<u64>>()? + search.within(short.root(), true)?)
 }
 
 struct Search<'a, C> {
     points: &'a [[C; 3]],
     triangles: &'a [[u32; 3]],
+    /// For each vertex, whether its triangles are known not to cross each other.
+    spread: &'a [bool],
     on_pair: &'a (dyn Fn([u32; 2]) + Sync),
     meter: Meter<'a>,
 }
 
+/// Directions, with a triangle's range along each: its normal, and those of its sides in its plane.
+struct Sieve([(Vec3, f64, f64); 4]);
+
+impl Sieve {
+    fn of(corners @ [a, b, c]: Triangle) -> Self {
+        let normal = (b - a).cross(&(c - a));
+        Self([normal, normal.cross(&(b - a)), normal.cross(&(c - b)), normal.cross(&(a - c))].map(
+            |direction| {
+                let along = Vec3::from(corners.map(|corner| corner.dot(&direction)));
+                // Several times what float32 may have moved a box by.
+                let slack =
+                    1e-6 * direction.abs().sum() * a.abs().sup(&b.abs()).sup(&c.abs()).max();
+                (direction, along.min() - slack, along.max() + slack)
+            },
+        ))
+    }
+
+    fn passes(&self, extent: &Extent) -> bool {
+        let (low, high) = (widen(extent.min), widen(extent.max));
+        !self.0.iter().any(|(direction, least, most)| {
+            let (a, b) = (low.component_mul(direction), high.component_mul(direction));
+            a.inf(&b).sum() > *most || a.sup(&b).sum() < *least
+        })
+    }
+}
+
 impl<C: Coordinate> Search<'_, C> {
     fn within(&self, node: Node, in_parallel: bool) -> Result<u64> {
-        let size = node.triangles().len();
+        let size = node.items.len();
         let large = size > PARALLEL_TRIANGLES;
         if in_parallel {
             self.meter.control().check()?;
@@ -68,13 +129,13 @@ impl<C: Coordinate> Search<'_, C> {
     }
 
     fn between(&self, a: Node, b: Node) -> Result<u64> {
-        if !a.bounds().overlaps(b.bounds()) {
+        if !a.extent().overlaps(b.extent()) {
             return Ok(0);
         }
-        let (small, big) = if a.triangles().len() < b.triangles().len() { (a, b) } else { (b, a) };
+        let (small, big) = if a.items.len() < b.items.len() { (a, b) } else { (b, a) };
         match big.halves() {
             None => Ok(self.among_leaves(a, Some(b))),
-            Some([left, right]) if big.triangles().len() > PARALLEL_TRIANGLES => {
+            Some([left, right]) if big.items.len() > PARALLEL_TRIANGLES => {
                 self.meter.control().check()?;
                 let (a, b) =
                     rayon::join(|| self.between(small, left), || self.between(small, right));
@@ -86,27 +147,68 @@ impl<C: Coordinate> Search<'_, C> {
 
     /// Pairs across two leaves, or within one.
     fn among_leaves(&self, leaf: Node, other: Option<Node>) -> u64 {
-        let load = |index: u32| (index, corners(self.points, self.triangles[index as usize]));
         let mut count = 0;
-        for (position, (index, first)) in leaf.triangles().map(load).enumerate() {
-            let bounds = Aabb::around(first);
-            let (others, skipped) = other.map_or((leaf, position + 1), |other| (other, 0));
-            if !bounds.overlaps(others.bounds()) {
-                continue;
-            }
-            for (other, second) in others.triangles().skip(skipped).map(load) {
-                if bounds.overlaps(&Aabb::around(second)) && cross(&first, &second) {
-                    (self.on_pair)([index, other]);
-                    count += 1;
-                }
+        for (position, first) in leaf.items.iter().enumerate() {
+            let others = match other {
+                Some(other) if first.extent.overlaps(other.extent()) => other.items,
+                Some(_) => continue,
+                None => &leaf.items[position + 1..],
+            };
+            let mut near = (0..).zip(others).fold(0_u32, |near, (bit, second)| {
+                near | u32::from(first.extent.overlaps(&second.extent)) << bit
+            });
+            while near != 0 {
+                count += self.pair(first, &others[near.trailing_zeros() as usize]);
+                near &= near - 1;
             }
         }
         count
     }
+
+    /// Pairs of one triangle with those of a node, from the number `from` on.
+    fn against(&self, item: &Item, sieve: &Sieve, node: Node, from: u32) -> u64 {
+        let is_near = |extent: &Extent| item.extent.overlaps(extent) && sieve.passes(extent);
+        match node.halves() {
+            _ if !is_near(node.extent()) => 0,
+            Some([left, right]) => {
+                self.against(item, sieve, left, from) + self.against(item, sieve, right, from)
+            }
+            None => {
+                let others = node
+                    .items
+                    .iter()
+                    .filter(|other| other.triangle >= from && is_near(&other.extent));
+                others.map(|other| self.pair(item, other)).sum()
+            }
+        }
+    }
+
+    #[inline]
+    fn placed(&self, item: &Item) -> Triangle {
+        corners(self.points, self.triangles[item.triangle as usize])
+    }
+
+    /// One if they cross.
+    #[inline]
+    fn pair(&self, first: &Item, second: &Item) -> u64 {
+        let (own, [a, b, c]) =
+            (self.triangles[first.triangle as usize], self.triangles[second.triangle as usize]);
+        let is_safe = |vertex: u32| {
+            ((vertex == a) | (vertex == b) | (vertex == c)) & self.spread[vertex as usize]
+        };
+        if (is_safe(own[0]) | is_safe(own[1]) | is_safe(own[2]))
+            || !cross(&self.placed(first), &self.placed(second))
+        {
+            return 0;
+        }
+        (self.on_pair)([first.triangle, second.triangle]);
+        1
+    }
 }
 
 fn cross(first: &Triangle, second: &Triangle) -> bool {
-    triangle::intersect(first, second)
+    !triangle::look_apart(first, second)
+        && triangle::intersect(first, second)
         && !triangle::is_degenerate(first)
         && !triangle::is_degenerate(second)
 }
@@ -120,12 +222,17 @@ mod tests {
     fn a_canceled_search_does_no_more_work() {
         let (points, triangles) = torus(100, 100);
         let control = Control::unlimited();
-        let tree = Bvh::new(&points, &triangles, &control).unwrap();
+        let item = |(&each, triangle)| Item {
+            extent: Extent::of(Aabb::around(corners(&points, each)), Vec3::zeros()),
+            triangle,
+        };
+        let tree = Bvh::new(triangles.iter().zip(0..).map(item).collect(), &control).unwrap();
         control.cancel();
         // Looking at any triangle of this mesh would panic.
         let search = Search::<f64> {
             points: &[],
             triangles: &[],
+            spread: &[],
             on_pair: &|_| (),
             meter: control.meter(0.0..1.0, 1),
         };
@@ -141,11 +248,30 @@ mod tests {
         let offset = points.len() as u32;
         points.extend(points.clone().iter().map(|&[x, y, z]| [x + 0.3, z, y]));
         triangles.extend(triangles.clone().iter().map(|triangle| triangle.map(|n| n + offset)));
+        // Long triangles, and vertices moved so that their own triangles cross.
+        let mut random = fastrand::Rng::with_seed(4);
+        for _ in 0..12 {
+            triangles.push([0, 1, 2].map(|n| points.len() as u32 + n));
+            points.extend([(); 3].map(|()| [(); 3].map(|()| 30.0 * (random.f64() - 0.5))));
+            points[random.usize(..offset as usize)].iter_mut().for_each(|at| *at += random.f64());
+        }
         let all: Vec<Triangle> = triangles.iter().map(|&each| corners(&points, each)).collect();
-        let later = |n: usize| all[n + 1..].iter().filter(|other| cross(&all[n], other)).count();
+        let later = |n: usize| {
+            all[n + 1..].iter().filter(|other| triangle::intersect(&all[n], other)).count()
+        };
         let expected = (0..all.len()).map(later).sum::<usize>() as u64;
         assert!(expected > 50);
         let found = count_self_intersections(&mesh_of(&points, &triangles), &control).unwrap();
         assert_eq!(found, expected);
+    }
+
+    #[test]
+    fn a_fan_that_goes_round_twice_crosses_itself() {
+        let rim = (0..9).map(|n| f64::from(n) * 4.0 * std::f64::consts::PI / 9.0);
+        let rim = rim.map(|angle| [angle.cos(), angle.sin(), (angle / 2.0).sin() / 9.0]);
+        let points = Vec::from_iter(rim.chain([[0.0; 3]]));
+        let triangles = Vec::from_iter((0..9).map(|n| [n, (n + 1) % 9, 9]));
+        let found = count_self_intersections(&mesh_of(&points, &triangles), &Control::unlimited());
+        assert!(found.unwrap() > 0);
     }
 }

@@ -1,9 +1,11 @@
 //! The triangle mesh, and what can be measured on it.
 
 mod bvh;
+mod editable;
 mod fans;
 mod intersections;
 mod normals;
+mod rings;
 mod shells;
 #[cfg(test)]
 pub(crate) mod testing;
@@ -13,12 +15,14 @@ use std::fmt;
 
 use bytemuck::Pod;
 
+pub(crate) use editable::{Blade, Editable};
 pub(crate) use intersections::{count_self_intersections, crossing_triangles};
 pub(crate) use normals::vertex_normals;
+pub(crate) use rings::open_vertices;
 pub(crate) use shells::{Shell, Survey};
 pub(crate) use weld::round_and_weld;
 
-use crate::control::Buffer;
+use crate::control::{Buffer, Control};
 use crate::error::{Kind, Result};
 use crate::math::Vec3;
 use crate::math::triangle::Triangle;
@@ -42,6 +46,26 @@ pub struct Mesh {
 pub(crate) enum Positions {
     F32(Buffer<[f32; 3]>),
     F64(Buffer<[f64; 3]>),
+}
+
+impl Positions {
+    pub(crate) fn of(
+        points: impl ExactSizeIterator<Item = Vec3>,
+        doubles: bool,
+        control: &Control,
+    ) -> Result<Self> {
+        fn rounded<C: Coordinate>(
+            points: impl ExactSizeIterator<Item = Vec3>,
+            control: &Control,
+        ) -> Result<Positions> {
+            let mut buffer = Buffer::<[C; 3]>::zeroed(points.len(), &control.budget, "the mesh")?;
+            for (slot, point) in buffer.iter_mut().zip(points) {
+                *slot = [point.x, point.y, point.z].map(C::round);
+            }
+            Ok(C::positions(buffer))
+        }
+        if doubles { rounded::<f64>(points, control) } else { rounded::<f32>(points, control) }
+    }
 }
 
 pub(crate) trait Coordinate: Pod + Into<f64> + Send + Sync + zmij::Float {

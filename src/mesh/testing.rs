@@ -92,10 +92,7 @@ pub(crate) fn probes(triangles: &[Triangle]) -> impl Iterator<Item = Vec3> {
 
 #[track_caller]
 pub(crate) fn assert_near(points: impl Iterator<Item = Vec3>, triangles: &[Triangle], reach: f64) {
-    let reached = |triangle: &Triangle| {
-        let Aabb { min, max } = Aabb::around(*triangle);
-        Aabb { min: min.add_scalar(-reach), max: max.add_scalar(reach) }
-    };
+    let reached = |triangle: &Triangle| Aabb::around(*triangle).grown(reach);
     let (boxes, mut last): (Vec<Aabb>, _) = (triangles.iter().map(reached).collect(), 0);
     for point in points {
         let is_near = |&index: &usize| {

@@ -175,6 +175,7 @@ impl VolumeSource {
             // Large triangles are checked only as they are, and the margin does not cover them.
             survives_rounding: precision.survives_rounding
                 && (self.tolerance.is_none() || rounding == Rounding::None),
+            certificate: None,
         })
     }
 

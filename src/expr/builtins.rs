@@ -1,0 +1,241 @@
+//! The functions that an expression may call.
+
+use std::rc::Rc;
+
+use nalgebra::Matrix3;
+
+use super::graph::Graph;
+use super::op::{Binary, Frame, Node, Unary};
+use super::primitive::Primitive;
+use super::solid::{Shape, Solid};
+use super::tokens::Place;
+use crate::error::{Error, Result};
+use crate::math::Vec3;
+
+#[derive(Clone)]
+pub(super) enum Value {
+    Number(Node),
+    Solid(Rc<Solid>),
+}
+
+pub(super) struct Builtin {
+    /// It also gives the name and the number of arguments. `..` stands for any more.
+    pub(super) usage: &'static str,
+    pub(super) apply: fn(&mut Call) -> Result<Value>,
+}
+
+/// The arguments of a function or an operator, with their places.
+pub(super) struct Call<'a, 'text> {
+    pub(super) graph: &'a mut Graph,
+    pub(super) usage: &'a str,
+    pub(super) arguments: &'a [(Value, Place<'text>)],
+}
+
+const fn builtin(usage: &'static str, apply: fn(&mut Call) -> Result<Value>) -> Builtin {
+    Builtin { usage, apply }
+}
+
+pub(super) static BUILTINS: [Builtin; 24] = [
+    builtin("sqrt(a)", |call| call.unary(Unary::Sqrt)),
+    builtin("abs(a)", |call| call.unary(Unary::Abs)),
+    builtin("sin(a)", |call| call.unary(Unary::Sin)),
+    builtin("cos(a)", |call| call.unary(Unary::Cos)),
+    builtin("exp(a)", |call| call.unary(Unary::Exp)),
+    builtin("log(a)", |call| call.unary(Unary::Log)),
+    builtin("tan(a)", |call| {
+        let angle = call.number(0)?;
+        let [sine, cosine] = [Unary::Sin, Unary::Cos].map(|kind| call.graph.unary(kind, angle));
+        let secant = call.graph.unary(Unary::Recip, cosine);
+        Ok(Value::Number(call.graph.binary(Binary::Mul, sine, secant)))
+    }),
+    builtin("atan2(y, x)", |call| call.fold(|graph, y, x| graph.binary(Binary::Atan2, y, x))),
+    builtin("min(a, ..)", |call| call.fold(|graph, a, b| graph.binary(Binary::Blend(0.0), a, b))),
+    builtin("max(a, ..)", |call| call.fold(Graph::max)),
+    builtin("sphere(r)", |call| Ok(Primitive::Ellipsoid([call.length(0)?; 3]).into())),
+    builtin("ellipsoid(a, b, c)", |call| Ok(Primitive::Ellipsoid(call.lengths()?).into())),
+    builtin("box(sx, sy, sz)", |call| Ok(Primitive::Box(call.lengths()?).into())),
+    builtin("cylinder(r, h)", |call| {
+        Ok(Primitive::Cone { radii: [call.length(0)?; 2], height: call.length(1)? }.into())
+    }),
+    builtin("cone(r1, r2, h)", |call| {
+        let radii = [call.constant(0)?, call.constant(1)?];
+        (0..2)
+            .filter(|&end| radii[end] != 0.0 || radii[1 - end] == 0.0)
+            .try_for_each(|end| call.length(end).map(drop))?;
+        Ok(Primitive::Cone { radii, height: call.length(2)? }.into())
+    }),
+    builtin("torus(R, r)", |call| Ok(Primitive::Torus(call.lengths()?).into())),
+    builtin("union(a, ..)", |call| Ok(Shape::Union(call.solids()?).into())),
+    builtin("intersection(a, ..)", |call| Ok(Shape::Intersection(call.solids()?).into())),
+    builtin("difference(a, ..)", |call| {
+        let mut parts = call.solids()?;
+        parts[1..].iter_mut().for_each(|part| *part = Solid::new(Shape::Complement(part.clone())));
+        Ok(Shape::Intersection(parts).into())
+    }),
+    builtin("complement(a)", |call| Ok(Shape::Complement(call.solid(0)?).into())),
+    builtin("smooth_union(a, b, k)", |call| {
+        let width = if call.constant(2)? == 0.0 { 0.0 } else { call.length(2)? };
+        let parts = vec![call.solid(0)?, call.solid(1)?];
+        Ok(if width == 0.0 { Shape::Union(parts) } else { Shape::Blend(parts, width) }.into())
+    }),
+    builtin("translate(s, x, y, z)", |call| {
+        let (shift, same) = (call.vector()?, Vec3::repeat(1.0));
+        call.placed(Frame::scaling(same, shift), Frame::scaling(same, -shift))
+    }),
+    builtin("rotate(s, ax, ay, az)", |call| {
+        let degrees = call.vector()?;
+        let linear = turn(2, degrees.z) * turn(1, degrees.y) * turn(0, degrees.x);
+        let [outward, inward] =
+            [linear, linear.transpose()].map(|linear| Frame { linear, shift: Vec3::zeros() });
+        call.placed(outward, inward)
+    }),
+    builtin("scale(s, k) or scale(s, kx, ky, kz)", |call| {
+        let factors = if call.arguments.len() == 2 {
+            Vec3::repeat(call.constant(1)?)
+        } else {
+            call.vector()?
+        };
+        if let Some(axis) = factors.iter().position(|factor| !LENGTHS.contains(&factor.abs())) {
+            return Err(
+                call.fault(1 + axis, "a factor must be between 1e-30 and 1e30, or their negatives")
+            );
+        }
+        let [outward, inward] = [factors, factors.map(f64::recip)]
+            .map(|factors| Frame::scaling(factors, Vec3::zeros()));
+        call.placed(outward, inward)
+    }),
+];
+
+const LENGTHS: std::ops::RangeInclusive<f64> = 1e-30..=1e30;
+
+impl Builtin {
+    pub(super) fn named(name: &str) -> Option<&'static Self> {
+        BUILTINS.iter().find(|builtin| builtin.name() == name)
+    }
+
+    pub(super) fn name(&self) -> &'static str {
+        self.usage.split('(').next().unwrap_or_default()
+    }
+
+    pub(super) fn takes(&self, count: usize) -> bool {
+        self.usage.split(" or ").any(|form| {
+            let commas = form.matches(',').count();
+            if form.contains("..") { count >= commas } else { count == commas + 1 }
+        })
+    }
+}
+
+impl From<Shape> for Value {
+    fn from(shape: Shape) -> Self {
+        Self::Solid(Solid::new(shape))
+    }
+}
+
+impl From<Primitive> for Value {
+    fn from(primitive: Primitive) -> Self {
+        Shape::Primitive(primitive).into()
+    }
+}
+
+impl Call<'_, '_> {
+    pub(super) fn fault(&self, index: usize, message: &str) -> Error {
+        self.arguments[index].1.error(format!("{message}; write `{}`", self.usage))
+    }
+
+    pub(super) fn number(&self, index: usize) -> Result<Node> {
+        match self.arguments[index] {
+            (Value::Number(node), _) => Ok(node),
+            (Value::Solid(_), place) => Err(place.error(format!(
+                "this is a solid, where `{}` needs a number; solids combine by `union`, \
+                 `intersection` and `difference`",
+                self.usage
+            ))),
+        }
+    }
+
+    fn solid(&self, index: usize) -> Result<Rc<Solid>> {
+        match &self.arguments[index] {
+            (Value::Solid(solid), _) => Ok(solid.clone()),
+            (Value::Number(_), place) => Err(place.error(format!(
+                "this is a number, where `{}` needs a solid; compare it, as in `x^2 < 1`",
+                self.usage
+            ))),
+        }
+    }
+
+    fn solids(&self) -> Result<Vec<Rc<Solid>>> {
+        (0..self.arguments.len()).map(|index| self.solid(index)).collect()
+    }
+
+    fn constant(&self, index: usize) -> Result<f64> {
+        self.graph.as_constant(self.number(index)?).ok_or_else(|| {
+            self.arguments[index].1.error(format!(
+                "this depends on x, y or z, where `{}` needs a constant; for such a shape, compare \
+                 formulas, as in `x^2 + y^2 < z`",
+                self.usage
+            ))
+        })
+    }
+
+    fn length(&self, index: usize) -> Result<f64> {
+        let length = self.constant(index)?;
+        if LENGTHS.contains(&length) {
+            return Ok(length);
+        }
+        Err(self.arguments[index].1.error(format!(
+            "{length:?} is not a size; give `{}` one above zero, between 1e-30 and 1e30",
+            self.usage
+        )))
+    }
+
+    fn lengths<const N: usize>(&self) -> Result<[f64; N]> {
+        let mut lengths = [0.0; N];
+        for (index, length) in lengths.iter_mut().enumerate() {
+            *length = self.length(index)?;
+        }
+        Ok(lengths)
+    }
+
+    /// The three constants after a solid.
+    fn vector(&self) -> Result<Vec3> {
+        Ok(Vec3::new(self.constant(1)?, self.constant(2)?, self.constant(3)?))
+    }
+
+    fn placed(&self, outward: Frame, inward: Frame) -> Result<Value> {
+        Ok(Shape::Placed(self.solid(0)?, Box::new([outward, inward])).into())
+    }
+
+    /// Refuses a constant at which the function is undefined.
+    pub(super) fn unary(&mut self, kind: Unary) -> Result<Value> {
+        let argument = self.number(0)?;
+        if kind.needs_no_negative()
+            && self.graph.as_constant(argument).is_some_and(|value| value < 0.0)
+        {
+            let message =
+                format!("this is negative, so `{}` has no value; take its `abs`", self.usage);
+            return Err(self.arguments[0].1.error(message));
+        }
+        Ok(Value::Number(self.graph.unary(kind, argument)))
+    }
+
+    pub(super) fn fold(&mut self, join: fn(&mut Graph, Node, Node) -> Node) -> Result<Value> {
+        let mut all = self.number(0)?;
+        for index in 1..self.arguments.len() {
+            let next = self.number(index)?;
+            all = join(self.graph, all, next);
+        }
+        Ok(Value::Number(all))
+    }
+}
+
+/// Right angles are exact.
+fn turn(axis: usize, degrees: f64) -> Matrix3<f64> {
+    let degrees = degrees.rem_euclid(360.0);
+    let (sine, cosine) = libm::sincos(degrees.to_radians());
+    let (sine, cosine) =
+        if degrees % 90.0 == 0.0 { (sine.round(), cosine.round()) } else { (sine, cosine) };
+    let (u, v, mut matrix) = ((axis + 1) % 3, (axis + 2) % 3, Matrix3::identity());
+    (matrix[(u, u)], matrix[(u, v)], matrix[(v, u)], matrix[(v, v)]) =
+        (cosine, -sine, sine, cosine);
+    matrix
+}

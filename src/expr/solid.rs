@@ -1,0 +1,79 @@
+//! A solid as the user built it, and its bounds.
+
+use std::rc::Rc;
+
+use super::op::{Frame, Node};
+use super::primitive::Primitive;
+use crate::math::{Aabb, Vec3};
+
+pub(super) struct Solid {
+    pub(super) shape: Shape,
+    /// How many shapes it has, with each use of a shared one counted.
+    pub(super) parts: usize,
+    pub(super) depth: usize,
+}
+
+pub(super) enum Shape {
+    Primitive(Primitive),
+    /// Where a function is below zero.
+    Formula {
+        function: Node,
+        with_zero: bool,
+    },
+    Complement(Rc<Solid>),
+    Union(Vec<Rc<Solid>>),
+    Intersection(Vec<Rc<Solid>>),
+    /// A smooth union of this width.
+    Blend(Vec<Rc<Solid>>, f64),
+    /// With the map from the solid's own axes, and the one back.
+    Placed(Rc<Solid>, Box<[Frame; 2]>),
+}
+
+const EVERYWHERE: Aabb = Aabb { min: Aabb::EMPTY.max, max: Aabb::EMPTY.min };
+
+impl Solid {
+    pub(super) fn new(shape: Shape) -> Rc<Self> {
+        let children = match &shape {
+            Shape::Primitive(_) | Shape::Formula { .. } => &[][..],
+            Shape::Complement(child) | Shape::Placed(child, _) => std::slice::from_ref(child),
+            Shape::Union(all) | Shape::Intersection(all) | Shape::Blend(all, _) => all,
+        };
+        let parts = 1 + children.iter().map(|child| child.parts).sum::<usize>();
+        let depth = 1 + children.iter().map(|child| child.depth).max().unwrap_or(0);
+        Rc::new(Self { shape, parts, depth })
+    }
+
+    /// A box around the solid. It is infinite where no primitive confines the solid.
+    pub(super) fn bounds(&self) -> Aabb {
+        self.reach(&Frame::identity(), 0.0, true)
+    }
+
+    /// Around the points whose field is below `level`; or those, not `inside`, at which its
+    /// negative is.
+    fn reach(&self, frame: &Frame, level: f64, inside: bool) -> Aabb {
+        let gather = |children: &[Rc<Self>], level: f64, any: bool| {
+            let boxes = children.iter().map(|child| child.reach(frame, level, inside));
+            if any {
+                boxes.fold(Aabb::EMPTY, Aabb::union)
+            } else {
+                boxes.fold(EVERYWHERE, Aabb::common)
+            }
+        };
+        match &self.shape {
+            Shape::Primitive(primitive) if inside => primitive.bounds(frame, level),
+            Shape::Primitive(_) | Shape::Formula { .. } => EVERYWHERE,
+            Shape::Complement(child) => child.reach(frame, level, !inside),
+            Shape::Union(children) => gather(children, level, inside),
+            Shape::Intersection(children) => gather(children, level, !inside),
+            Shape::Blend(children, width) => gather(children, level + width / 4.0, inside),
+            Shape::Placed(child, frames) => {
+                child.reach(&frame.after(&frames[0]), level / least_stretch(&frames[0]), inside)
+            }
+        }
+    }
+}
+
+/// What one transform multiplies a field by, so that it stays about a distance.
+pub(super) fn least_stretch(frame: &Frame) -> f64 {
+    Vec3::from_fn(|axis, _| frame.linear.column(axis).norm()).min()
+}

@@ -1,0 +1,137 @@
+//! Removes what is too small to survive rounding: short edges collapse, and flat triangles flip.
+//! Neither changes the topology.
+
+use std::collections::VecDeque;
+
+use rayon::prelude::*;
+
+use super::thin::Facet;
+use crate::math::triangle::Triangle;
+use crate::mesh::{Blade, Editable};
+
+pub(super) struct Polisher {
+    pub(super) mesh: Editable<Facet>,
+    /// Of an edge's ends, that of the higher rank stays.
+    ranks: Vec<u8>,
+    /// How far the surface may move.
+    allowance: f64,
+    /// For each vertex, how far the surface around it has moved.
+    drifts: Vec<f64>,
+    least: f64,
+    fans: [Vec<Blade>; 2],
+    pending: VecDeque<usize>,
+}
+
+/// The height of a triangle over its longest side.
+fn height([a, b, c]: Triangle) -> f64 {
+    let longest = (b - a).norm_squared().max((c - b).norm_squared()).max((a - c).norm_squared());
+    if longest > 0.0 { ((b - a).cross(&(c - a)).norm_squared() / longest).sqrt() } else { 0.0 }
+}
+
+impl Polisher {
+    pub(super) fn new(mesh: Editable<Facet>, ranks: Vec<u8>, allowance: f64) -> Self {
+        let (drifts, (fans, pending)) = (vec![0.0; ranks.len()], Default::default());
+        Self { mesh, ranks, allowance, drifts, least: 0.0, fans, pending }
+    }
+
+    /// How far the surface has moved at most.
+    pub(super) fn drift(&self) -> f64 {
+        self.drifts.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// Works on those of the triangles that are lower than `least`, and on what that leaves so low.
+    /// Returns whether anything changed.
+    pub(super) fn polish(
+        &mut self,
+        triangles: impl ParallelIterator<Item = usize>,
+        least: f64,
+    ) -> bool {
+        let is_low = |&triangle: &usize| {
+            self.mesh
+                .corners(triangle)
+                .is_some_and(|corners| height(self.mesh.placed(corners)) < least)
+        };
+        (self.least, self.pending) = (least, triangles.filter(is_low).collect());
+        let mut changed = false;
+        for _ in 0..64 * self.pending.len() {
+            let Some(triangle) = self.pending.pop_front() else { break };
+            changed |= self.mend(triangle);
+        }
+        changed
+    }
+
+    fn length(&self, a: u32, b: u32) -> f64 {
+        (self.mesh.points[a as usize] - self.mesh.points[b as usize]).norm()
+    }
+
+    fn mend(&mut self, triangle: usize) -> bool {
+        let Some([a, b, c]) = self.mesh.corners(triangle) else { return false };
+        if height(self.mesh.placed([a, b, c])) >= self.least {
+            return false;
+        }
+        let mut turns = [[a, b, c], [b, c, a], [c, a, b]];
+        turns.sort_by(|first, second| {
+            self.length(first[0], first[1]).total_cmp(&self.length(second[0], second[1]))
+        });
+        let [mut from, mut to, _] = turns[0];
+        if self.ranks[from as usize] > self.ranks[to as usize] {
+            (from, to) = (to, from);
+        }
+        let is_short = self.length(from, to) < 2.0 * self.least;
+        let touched = if is_short && self.collapse(from, to) {
+            Some(to)
+        } else if is_short && self.collapse(to, from) {
+            Some(from)
+        } else {
+            self.flip(triangle, turns[2]).then_some(turns[2][2])
+        };
+        if let Some(vertex) = touched {
+            self.mesh.fan(vertex, &mut self.fans[0]);
+            let is_low = |blade: &&Blade| {
+                height(self.mesh.placed([vertex, blade.from, blade.to])) < self.least
+            };
+            self.pending.extend(self.fans[0].iter().filter(is_low).map(|blade| blade.triangle));
+        }
+        touched.is_some()
+    }
+
+    fn collapse(&mut self, from: u32, to: u32) -> bool {
+        let drift = self.drifts[from as usize] + self.length(from, to);
+        let [fan, other] = &mut self.fans;
+        self.mesh.fan(from, fan);
+        let turns_over = |blade: &Blade| {
+            let [before, after] =
+                [from, to].map(|tip| self.mesh.placed([tip, blade.from, blade.to]));
+            let normal = |[a, b, c]: Triangle| (b - a).cross(&(c - a));
+            height(after) >= self.least && normal(before).dot(&normal(after)) < 0.0
+        };
+        let done = drift <= self.allowance
+            && !fan.iter().any(turns_over)
+            && self.mesh.collapse(from, to, fan, other);
+        if done {
+            self.drifts[to as usize] = self.drifts[to as usize].max(drift);
+        }
+        done
+    }
+
+    /// The third corner lies almost on the side between the others, so this in effect splits the
+    /// triangle beyond that side there.
+    fn flip(&mut self, triangle: usize, [a, b, c]: [u32; 3]) -> bool {
+        self.mesh.fan(b, &mut self.fans[0]);
+        let Some(&beyond) = self.fans[0].iter().find(|blade| blade.from == a) else { return false };
+        let (d, low) = (beyond.to, |corners: [u32; 3]| height(self.mesh.placed(corners)));
+        let drift = self.drifts[c as usize] + low([a, b, c]);
+        let shortens = low([b, a, d]) < self.least && self.length(c, d) < self.length(a, b);
+        let raises = low([a, d, c]).min(low([d, b, c])) > 2.0 * low([a, b, c]);
+        self.mesh.fan(c, &mut self.fans[0]);
+        if drift > self.allowance
+            || !(shortens || raises)
+            || self.fans[0].iter().any(|blade| blade.from == d)
+        {
+            return false;
+        }
+        self.drifts[c as usize] = drift;
+        self.mesh.replace([triangle, beyond.triangle], [[a, d, c], [d, b, c]]);
+        true
+    }
+}

@@ -1,0 +1,94 @@
+//! The zero set of a linear function in a tetrahedron, and exact signs on it.
+//!
+//! A function is its values at the four corners, none of them zero. A face is the function that is
+//! one at the corner opposite. A point is where three functions vanish.
+
+use std::cmp::Ordering;
+
+use robust::{Coord, orient2d};
+
+use crate::math::exact::{self, Question, Ring};
+
+pub(super) type Linear = [f64; 4];
+
+/// The edges that the zero set crosses, each from its corner below zero, counter-clockwise when
+/// seen from above zero.
+#[derive(Clone, Copy)]
+pub(super) struct Section {
+    edges: [[usize; 2]; 4],
+    count: usize,
+}
+
+impl Section {
+    /// `below` has a bit for each corner that is below zero.
+    pub(super) fn edges(below: u8) -> &'static [[usize; 2]] {
+        static ALL: std::sync::LazyLock<[Section; 16]> =
+            std::sync::LazyLock::new(|| std::array::from_fn(Section::derive));
+        let Self { edges, count } = &ALL[usize::from(below)];
+        &edges[..*count]
+    }
+
+    fn derive(below: usize) -> Self {
+        let rotations = [[0, 1, 2, 3], [0, 2, 3, 1], [0, 3, 1, 2]];
+        let even_orders = rotations
+            .into_iter()
+            .flat_map(|order| (0..4).map(move |flip| order.map(|corner| corner ^ flip)));
+        let mut found = even_orders.filter_map(|order @ [a, b, c, d]| {
+            match order.map(|corner| below >> corner & 1) {
+                [1, 0, 0, 0] => Some(Self { edges: [[a, b], [a, c], [a, d], [0; 2]], count: 3 }),
+                [0, 1, 1, 1] => Some(Self { edges: [[b, a], [d, a], [c, a], [0; 2]], count: 3 }),
+                [1, 1, 0, 0] => Some(Self { edges: [[a, c], [a, d], [b, d], [b, c]], count: 4 }),
+                _ => None,
+            }
+        });
+        found.next().unwrap_or(Self { edges: [[0; 2]; 4], count: 0 })
+    }
+}
+
+pub(super) fn face(opposite: usize) -> Linear {
+    std::array::from_fn(|corner| f64::from(corner == opposite))
+}
+
+/// How `query` compares with zero where `function` vanishes on an edge of its section.
+pub(super) fn sign_on_edge(
+    query: &Linear,
+    function: &Linear,
+    [below, above]: [usize; 2],
+) -> Ordering {
+    let at = |corner: usize| Coord { x: function[corner], y: query[corner] };
+    orient2d(at(above), at(below), Coord { x: 0.0, y: 0.0 })
+        .partial_cmp(&0.0)
+        .unwrap_or(Ordering::Equal)
+}
+
+/// How `query` compares with zero where three functions vanish.
+pub(super) fn sign_at(query: &Linear, [a, b, c]: [&Linear; 3]) -> Ordering {
+    exact::answer(&SignAtPoint, bytemuck::cast([*a, *b, *c, *query]))
+}
+
+struct SignAtPoint;
+
+impl Question<16> for SignAtPoint {
+    type Answer = Ordering;
+
+    /// The point's barycentric weights are the cofactors of the query, over their sum.
+    fn ask<R: Ring>(&self, values: [R; 16]) -> Option<Ordering> {
+        let at = |row: usize, column: usize| values[4 * row + column].clone();
+        let minor = |i: usize, j: usize| at(0, i) * at(1, j) - at(0, j) * at(1, i);
+        let weights = [[1, 2, 3], [2, 0, 3], [0, 1, 3], [1, 0, 2]].map(|[i, j, k]| {
+            minor(j, k) * at(2, i) + minor(k, i) * at(2, j) + minor(i, j) * at(2, k)
+        });
+        let total = weights.iter().cloned().reduce(R::add)?.sign()?;
+        let value = weights
+            .into_iter()
+            .enumerate()
+            .map(|(corner, weight)| weight * at(3, corner))
+            .reduce(R::add)?
+            .sign()?;
+        Some(match total {
+            Ordering::Greater => value,
+            Ordering::Less => value.reverse(),
+            Ordering::Equal => total,
+        })
+    }
+}

@@ -1,0 +1,141 @@
+//! Removes the vertices of curved patches and creases that add little. Tetrahedra leave many.
+
+use crate::math::Vec3;
+use crate::mesh::{Blade, Editable};
+
+/// A collapse may not make a triangle thinner than this, as its area over its longest side squared,
+/// unless it removes a thinner one.
+const LEAST_SHAPE: f64 = 0.08;
+/// In each sweep, the longest edge that is collapsed, as a share of the longest at its vertex.
+const SWEEPS: [f64; 3] = [0.3, 0.7, 1.0];
+/// A sweep takes every so manyth vertex at a time. Errors would add up along a row of neighbours.
+const STRIDE: usize = 7;
+const MAX_BLADES: usize = 12;
+
+/// What is known of a triangle.
+#[derive(Clone, Copy)]
+pub(super) struct Facet {
+    surface: u32,
+    /// How far it may be from the triangles that it replaces. It is infinite on a plane.
+    allowance: f32,
+    /// How far it is at most.
+    pub(super) error: f32,
+}
+
+impl Facet {
+    pub(super) fn new(surface: u32, allowance: f64) -> Self {
+        Self { surface, allowance: allowance as f32, error: 0.0 }
+    }
+}
+
+/// A vertex that is `pinned` stays, and gains no edge to another such: it has triangles elsewhere.
+pub(super) fn thin(mesh: &mut Editable<Facet>, candidates: &[u32], pinned: &[bool]) {
+    let mut pending: Vec<u32> = (0..STRIDE)
+        .flat_map(|first| candidates.iter().skip(first).step_by(STRIDE))
+        .copied()
+        .collect();
+    let mut thinner = Thinner { mesh, pinned, fan: Vec::new(), scratch: Vec::new() };
+    for longest in SWEEPS {
+        pending.retain(|&vertex| thinner.remove(vertex, longest) == Some(false));
+    }
+}
+
+struct Thinner<'a> {
+    mesh: &'a mut Editable<Facet>,
+    pinned: &'a [bool],
+    fan: Vec<Blade>,
+    scratch: Vec<Blade>,
+}
+
+impl Thinner<'_> {
+    /// Collapses a vertex's shortest edge; on a crease, the shorter one along that. `None` if the
+    /// vertex is sure to stay.
+    fn remove(&mut self, vertex: u32, longest: f64) -> Option<bool> {
+        let Self { mesh, pinned, fan, scratch } = self;
+        mesh.fan(vertex, fan);
+        let surface = |blade: &Blade| mesh.facets[blade.triangle].surface;
+        let first = surface(fan.first().filter(|_| fan.len() <= MAX_BLADES)?);
+        let (mut allowance, mut error, mut second) = (f32::INFINITY, 0.0_f32, None);
+        for facet in fan.iter().map(|blade| &mesh.facets[blade.triangle]) {
+            (allowance, error) = (allowance.min(facet.allowance), error.max(facet.error));
+            (facet.surface == first || *second.get_or_insert(facet.surface) == facet.surface)
+                .then_some(())?;
+        }
+        let room =
+            Some(f64::from(allowance - error)).filter(|room| *room > 0.0 && room.is_finite())?;
+
+        let (centre, mut spokes) = (mesh.points[vertex as usize], [[Vec3::zeros(); 2]; MAX_BLADES]);
+        let (mut nearest, mut shortest, mut reach, mut normals) =
+            (0, f64::INFINITY, 0.0, [Vec3::zeros(); 2]);
+        for (index, (blade, spokes)) in fan.iter().zip(&mut spokes).enumerate() {
+            let (from, to) = (
+                mesh.points[blade.from as usize] - centre,
+                mesh.points[blade.to as usize] - centre,
+            );
+            *spokes = [from, to];
+            normals[usize::from(surface(blade) != first)] += from.cross(&to);
+            let length = from.norm_squared();
+            reach = if length > reach { length } else { reach };
+            let is_crease =
+                |other: &Blade| other.to == blade.from && surface(other) != surface(blade);
+            if length < shortest && (second.is_none() || fan.iter().any(is_crease)) {
+                (nearest, shortest) = (index, length);
+            }
+        }
+        let Blade { from: target, to: beside, .. } = fan[nearest];
+        let is_new_pin = |blade: &Blade| {
+            pinned[blade.from as usize]
+                && blade.from != target
+                && blade.from != beside
+                && blade.to != target
+        };
+        if shortest > longest * longest * reach
+            || (pinned[target as usize] && fan.iter().any(is_new_pin))
+        {
+            return Some(false);
+        }
+        let view = if second.is_none() {
+            normals[0]
+        } else {
+            normals[0].normalize() + normals[1].normalize()
+        };
+        let moved = error_of_collapse(&spokes[..fan.len()], spokes[nearest][0], view.normalize());
+        let Some(moved) =
+            moved.filter(|&moved| moved <= room && mesh.collapse(vertex, target, fan, scratch))
+        else {
+            return Some(false);
+        };
+        for blade in fan {
+            let facet = &mut mesh.facets[blade.triangle];
+            facet.error = (error + moved as f32).next_up();
+            facet.allowance = if facet.allowance.is_finite() { allowance } else { facet.allowance };
+        }
+        Some(true)
+    }
+}
+
+/// How far a fan about the origin moves along a unit vector if its centre slides to `target`.
+/// `None` if it would fold or get a sliver.
+///
+/// While it slides, no point of a triangle rises faster than the volume that the triangle sweeps
+/// over the area that it shows.
+fn error_of_collapse(spokes: &[[Vec3; 2]], target: Vec3, view: Vec3) -> Option<f64> {
+    let most = |a: f64, b: f64| if a > b { a } else { b };
+    let thinness = |area: f64, a: Vec3, b: Vec3| {
+        most(most(a.norm_squared(), b.norm_squared()), (a - b).norm_squared()) / area
+    };
+    let (mut squared, mut old, mut new) = (0.0, 0.5 / LEAST_SHAPE, 0.0);
+    for &[a, b] in spokes {
+        let normal = a.cross(&b);
+        let before = Some(normal.dot(&view)).filter(|&area| area > 0.0)?;
+        old = most(old, thinness(before, a, b));
+        if a != target && b != target {
+            let after =
+                Some((a - target).cross(&(b - target)).dot(&view)).filter(|&area| area > 0.0)?;
+            new = most(new, thinness(after, a - target, b - target));
+            // The mean of the inverse area on the way is below that of their geometric mean.
+            squared = most(squared, normal.dot(&target).powi(2) / (before * after));
+        }
+    }
+    (new <= old).then_some(squared.sqrt())
+}
