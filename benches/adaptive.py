@@ -18,8 +18,9 @@ Solid = Callable[[Samples, Samples, Samples], Any]
 # Signed distances in a box from -1 to 1, kept off the lattice's own planes.
 SOLIDS: dict[str, Solid] = {
     "cube": lambda x, y, z: np.maximum(np.maximum(abs(x), abs(y)), abs(z)) - 0.625,
-    "torus": lambda x, y, z: np.hypot(np.hypot(x, 0.8 * y + 0.6 * z) - 0.6, 0.8 * z - 0.6 * y)
-    - 0.25,
+    "torus": lambda x, y, z: (
+        np.hypot(np.hypot(x, 0.8 * y + 0.6 * z) - 0.6, 0.8 * z - 0.6 * y) - 0.25
+    ),
 }
 WAYS: dict[str, dict[str, Any]] = {
     "full grid": {},

@@ -27,7 +27,9 @@ class Part:
     centre: list[float]
 
     def __str__(self) -> str:
-        sizes, degrees, centre = (str(each)[1:-1] for each in (self.sizes, self.degrees, self.centre))
+        sizes, degrees, centre = (
+            str(each)[1:-1] for each in (self.sizes, self.degrees, self.centre)
+        )
         return f"translate(rotate({self.kind}({sizes}), {degrees}), {centre})"
 
     def for_peer(self, middle: NDArray[Any], reach: float) -> dict[str, Any]:
@@ -57,7 +59,9 @@ class Scene:
         view = bounds.mean(0), 0.52 * float(np.ptp(bounds, axis=0).max())
         groups = {"added": self.added, "removed": self.removed}
         scene = {name: [part.for_peer(*view) for part in parts] for name, parts in groups.items()}
-        done = subprocess.run(PEER, input=json.dumps(scene), capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            PEER, input=json.dumps(scene), capture_output=True, text=True, check=True
+        )
         time, triangles = done.stdout.split()
         return float(time), int(triangles)
 
@@ -84,7 +88,9 @@ def random_scene(seed: int) -> Scene:
 def cheese(holes: int) -> Scene:
     """The cube grows with the holes, so that they stay as large and as dense."""
     random, reach = np.random.default_rng(1), round((holes / 100) ** (1 / 3), 4)
-    removed = [placed("ellipsoid", random.uniform(0.15, 0.36, 3), random, reach) for _ in range(holes)]
+    removed = [
+        placed("ellipsoid", random.uniform(0.15, 0.36, 3), random, reach) for _ in range(holes)
+    ]
     cube = Part("box", [2 * reach] * 3, [0] * 3, [0] * 3)
     return Scene(f"cube less {holes:,} ellipsoids", [cube], removed)
 
@@ -94,7 +100,15 @@ def main() -> None:
     parser.add_argument("--scenes", type=int, default=12)
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
-    build = ["cargo", "build", "--release", "--locked", "--quiet", "--target-dir", PEER.parent.parent]
+    build = [
+        "cargo",
+        "build",
+        "--release",
+        "--locked",
+        "--quiet",
+        "--target-dir",
+        PEER.parent.parent,
+    ]
     subprocess.run([*map(str, build)], cwd=ROOT / "benches/fidget", check=True)
 
     rows, ratios, times, areas, certified = [], [], [], [], True
@@ -102,10 +116,16 @@ def main() -> None:
         for scene in [*map(random_scene, range(arguments.scenes)), cheese(100), cheese(1000)]:
             report = scene.run(Path(folder)).report
             bounds = np.array(report["source"]["bounds"])
-            pairs = [(scene.run(Path(folder)), scene.run_peer(bounds)) for _ in range(arguments.repeats)]
+            pairs = [
+                (scene.run(Path(folder)), scene.run_peer(bounds)) for _ in range(arguments.repeats)
+            ]
             ours = median(each.report["timings_ms"]["read"] + each.extract_ms for each, _ in pairs)
             theirs = median(time for _, (time, _) in pairs)
-            counts = [report["topology"]["shells"], report["topology"]["genus"], report["mesh"]["triangles"]]
+            counts = [
+                report["topology"]["shells"],
+                report["topology"]["genus"],
+                report["mesh"]["triangles"],
+            ]
             rows.append(
                 [scene.name, *(f"{each:,.0f}" for each in (*counts, ours, pairs[0][1][1], theirs))]
                 + [f"{theirs / ours:.1f}×"]
@@ -118,7 +138,9 @@ def main() -> None:
     table(["solid", "shells", "genus", "triangles", "ms", "fidget: triangles", "ms", "ratio"], rows)
     mean, slower, larger = geometric_mean(ratios[:-1]), times[-1] / times[-2], areas[-1] / areas[-2]
     print(f"geometric mean without the last row: {mean:.1f}×")
-    print(f"from 100 to 1,000 ellipsoids: {larger:.1f} times the area, {slower:.1f} times the time\n")
+    print(
+        f"from 100 to 1,000 ellipsoids: {larger:.1f} times the area, {slower:.1f} times the time\n"
+    )
     judge(
         {
             "1.5 times as fast in geometric mean": mean >= 1.5,

@@ -1,4 +1,4 @@
-//! Turns volume scans into sound triangle meshes, and reports their topology.
+//! Turns volume scans and CSG expressions into sound triangle meshes, and reports their topology.
 //!
 //! A [`Job`] is the same JSON document that the HTTP service and the command line take.
 //!

@@ -13,6 +13,7 @@ pub(super) struct Summary {
     source: Map<String, Value>,
     mesh: Mesh,
     topology: Topology,
+    certificate: Option<Certificate>,
     checks: Vec<Check>,
     passed: bool,
     warnings: Vec<Warning>,
@@ -35,6 +36,13 @@ struct Topology {
     watertight: bool,
     manifold: bool,
     self_intersections: Option<u64>,
+}
+
+#[derive(Deserialize)]
+struct Certificate {
+    certified: bool,
+    uncertain_regions: Vec<Value>,
+    hausdorff_bound: Option<f64>,
 }
 
 #[derive(Deserialize)]
@@ -61,10 +69,11 @@ impl Summary {
                 .timings_ms
                 .iter()
                 .filter_map(|(stage, ms)| Some(format!("{stage} {:.1} ms", ms.as_f64()?)));
-            let lines: [(&str, Vec<String>); 6] = [
+            let lines: [(&str, Vec<String>); 7] = [
                 ("source", self.source_facts()),
                 ("mesh", self.mesh.facts()),
                 ("topology", self.topology.facts()),
+                ("proof", self.certificate.iter().flat_map(Certificate::facts).collect()),
                 ("checks", checks.into_iter().collect()),
                 ("time", times.collect()),
                 ("wrote", files.iter().map(|file| file.display().to_string()).collect()),
@@ -100,10 +109,25 @@ impl Summary {
         let level = field("isovalue")
             .map(|level| format!("isovalue {level}{}", chosen.unwrap_or_default()));
         let label = field("label").map(|label| format!("label {label}"));
-        [text("file"), shape, leaves, text("dtype"), level, label, text("ambiguity")]
-            .into_iter()
-            .flatten()
-            .collect()
+        let surfaces =
+            field("surfaces").and_then(Value::as_u64).map(|count| counted(count, "surface"));
+        let tolerance = field("tolerance")
+            .and_then(Value::as_f64)
+            .map(|length| format!("tolerance {}", rounded(length)));
+        [
+            text("file"),
+            shape,
+            leaves,
+            surfaces,
+            tolerance,
+            text("dtype"),
+            level,
+            label,
+            text("ambiguity"),
+        ]
+        .into_iter()
+        .flatten()
+        .collect()
     }
 }
 
@@ -131,6 +155,16 @@ impl Topology {
         facts.push(if self.manifold { "manifold" } else { "not manifold" }.into());
         facts.extend(self.self_intersections.map(|pairs| counted(pairs, "self-intersection")));
         facts
+    }
+}
+
+impl Certificate {
+    fn facts(&self) -> Vec<String> {
+        let detail = match self.hausdorff_bound {
+            Some(bound) => format!("within {} of the true surface", rounded(bound)),
+            None => counted(self.uncertain_regions.len() as u64, "uncertain region"),
+        };
+        vec![if self.certified { "certified" } else { "not certified" }.into(), detail]
     }
 }
 

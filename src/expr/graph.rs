@@ -36,7 +36,7 @@ impl Graph {
         self.entries[node as usize].op
     }
 
-    fn may_be_negative(&self, node: Node) -> bool {
+    pub(super) fn may_be_negative(&self, node: Node) -> bool {
         self.entries[node as usize].range.lo < 0.0
     }
 

@@ -5,7 +5,7 @@
 use std::f64::consts::PI;
 
 use super::op::{Binary, Unary};
-use crate::math::Interval;
+use crate::math::{Aabb, Interval};
 
 pub(crate) const LANES: usize = 8;
 
@@ -38,13 +38,23 @@ macro_rules! each {
 }
 
 impl Lanes {
+    /// The ranges along x, y and z of up to eight boxes.
+    pub(crate) fn of_boxes(boxes: impl IntoIterator<Item = Aabb>) -> [Self; 3] {
+        let mut ranges = [Self::default(); 3];
+        for (lane, Aabb { min, max }) in boxes.into_iter().enumerate() {
+            (0..3)
+                .for_each(|axis| ranges[axis].set(lane, Interval { lo: min[axis], hi: max[axis] }));
+        }
+        ranges
+    }
+
     #[inline(always)]
     pub(crate) fn at(&self, lane: usize) -> Interval {
         Interval { lo: self.lo[lane], hi: self.hi[lane] }
     }
 
     #[inline(always)]
-    pub(crate) fn set(&mut self, lane: usize, interval: Interval) {
+    pub(super) fn set(&mut self, lane: usize, interval: Interval) {
         (self.lo[lane], self.hi[lane]) = (interval.lo, interval.hi);
     }
 
@@ -204,11 +214,7 @@ fn angle<const N: usize>(kind: Binary, y: &Jet<N>, x: &Jet<N>, out: &mut Jet<N>)
     let jumps = |y: Interval, x| kind == Binary::Atan2 && y.meets_the_cut(x);
     out[0] = each!(y = y[0], x = x[0] =>
         if jumps(y, x) { Interval::around(0.0, PI) } else { y.unwound_atan2(x) });
-    let inverse = each!(y = y[0], x = x[0] => if jumps(y, x) || (y.contains(0.0) && x.contains(0.0)) {
-        Interval::ENTIRE
-    } else {
-        (x.square() + y.square()).recip()
-    });
+    let inverse = each!(y = y[0], x = x[0] => (x.square() + y.square()).recip());
     let by_y = each!(x = x[0], inverse = inverse => x * inverse);
     let by_x = each!(y = y[0], inverse = inverse => -y * inverse);
     combine([&by_y, &by_x], [y, x], out);
@@ -220,6 +226,12 @@ fn angle<const N: usize>(kind: Binary, y: &Jet<N>, x: &Jet<N>, out: &mut Jet<N>)
         [y, x],
         out,
     );
+    for lane in 0..LANES {
+        let (y, x) = (y[0].at(lane), x[0].at(lane));
+        if jumps(y, x) || (y.contains(0.0) && x.contains(0.0)) {
+            out[1..].iter_mut().for_each(|part| part.set(lane, Interval::ENTIRE));
+        }
+    }
 }
 
 /// Sets the derivatives to a weighted sum of two jets'.

@@ -1,13 +1,17 @@
 //! Turns the kinks of a formula into Boolean operations, whose creases are meshed sharply.
 //!
 //! A function that rises with a minimum is the minimum of the function on each side. So
-//! `abs(x) + y < 1` is the intersection of `x + y < 1` and `-x + y < 1`.
+//! `abs(x) + y < 1` is the intersection of `x + y < 1` and `-x + y < 1`. Any other kink that lies
+//! in a plane, as in `(abs(x) - 1)^2`, gives one function for each side of that plane.
 
 use super::graph::Graph;
 use super::op::{Binary, Node, Op, Unary};
 
 /// A sum multiplies the numbers of its sides' pieces. Beyond this it keeps its kinks.
 const MAX_PRODUCT: usize = 256;
+/// Each plane doubles the pieces.
+const MAX_PLANES: usize = 6;
+const MAX_CANDIDATES: usize = 32;
 const MAX_DEPTH: usize = 10_000;
 const MAX_WORK: usize = 200_000;
 
@@ -19,9 +23,16 @@ pub(super) enum Piece {
     Max,
 }
 
-/// Minima and maxima of functions that together equal the node.
+/// Minima and maxima of functions that together have the node's sign.
 pub(super) fn pieces(graph: &mut Graph, node: Node) -> Vec<Piece> {
-    Splitter { graph, work: 0 }.split(node, 0)
+    let (mut splitter, mut all) = (Splitter { graph, work: 0 }, Vec::new());
+    for piece in splitter.split(node, 0) {
+        match piece {
+            Piece::Function(node) => splitter.by_sides(node, MAX_PLANES, &mut all),
+            _ => all.push(piece),
+        }
+    }
+    all
 }
 
 struct Splitter<'a> {
@@ -87,6 +98,69 @@ impl Splitter<'_> {
         }
     }
 
+    fn by_sides(&mut self, node: Node, planes: usize, pieces: &mut Vec<Piece>) {
+        let is_worth_it = planes > 0 && self.graph.has_kink(node) && self.work < MAX_WORK;
+        let steps = if is_worth_it { self.graph.steps_to(node) } else { Vec::new() };
+        self.work += steps.len();
+        let Some((kink, [first, second])) = flat_kink(&steps) else {
+            return self.without_root(node, pieces);
+        };
+        // The kink takes its first value where that is the lower.
+        for (chosen, other) in [(first, second), (second, first)] {
+            let value = if matches!(steps[kink], Op::Unary(..)) { other } else { chosen };
+            let plane = Op::Affine(std::array::from_fn(|part| chosen[part] - other[part]));
+            pieces.push(Piece::Function(self.graph.insert([plane].into_iter())));
+            let smoothed = steps
+                .iter()
+                .enumerate()
+                .map(|(step, &op)| if step == kink { Op::Affine(value) } else { op });
+            let smoothed = self.graph.insert(smoothed);
+            self.by_sides(smoothed, planes - 1, pieces);
+            pieces.push(Piece::Max);
+        }
+        pieces.push(Piece::Min);
+    }
+
+    /// A root is steep at zero, so a comparison with one is squared: `sqrt(s) < a` is `0 < a` and
+    /// `s < a^2`. That is done where `a` is constant, or `s` passes through zero.
+    fn without_root(&mut self, node: Node, pieces: &mut Vec<Piece>) {
+        let graph = &mut *self.graph;
+        let peeled = |node: Node| match graph.op(node) {
+            Op::Unary(Unary::Linear(factor, constant), inner) => (inner, factor, constant),
+            _ => (node, 1.0, 0.0),
+        };
+        let radicand = |node: Node| {
+            if let Op::Unary(Unary::Sqrt, radicand) = graph.op(node) {
+                Some(radicand)
+            } else {
+                None
+            }
+        };
+        let (core, outer, level) = peeled(node);
+        let beside = |[term, other]: [Node; 2]| {
+            let (root, factor, constant) = peeled(term);
+            let radicand = radicand(root).filter(|&radicand| graph.may_be_negative(radicand))?;
+            Some((radicand, outer * factor, Some(other), outer * constant + level))
+        };
+        let found = match graph.op(core) {
+            Op::Binary(Binary::Add, [a, b]) => beside([a, b]).or_else(|| beside([b, a])),
+            _ => radicand(core).map(|radicand| (radicand, outer, None, level)),
+        };
+        let Some((radicand, factor, other, constant)) = found else {
+            return pieces.push(Piece::Function(node));
+        };
+        let rest = match other {
+            Some(other) => graph.linear(other, outer, constant),
+            None => graph.constant(constant),
+        };
+        let (squared, scaled) =
+            (graph.unary(Unary::Square, rest), graph.linear(radicand, factor * factor, 0.0));
+        let excess = graph.difference(scaled, squared);
+        let (excess, join) =
+            if factor > 0.0 { (excess, Piece::Max) } else { (graph.negated(excess), Piece::Min) };
+        pieces.extend([Piece::Function(rest), Piece::Function(excess), join]);
+    }
+
     fn through(&mut self, kind: Unary, rises: bool, pieces: &[Piece]) -> Vec<Piece> {
         self.work += pieces.len();
         let map = |&piece: &Piece| match piece {
@@ -97,4 +171,55 @@ impl Splitter<'_> {
         };
         pieces.iter().map(map).collect()
     }
+}
+
+/// A step that is the least or the greatest of two affine functions, and those.
+fn flat_kink(steps: &[Op]) -> Option<(usize, [[f64; 4]; 2])> {
+    let affine = |node: Node| {
+        if let Op::Affine(numbers) = steps[node as usize] { Some(numbers) } else { None }
+    };
+    let kinks = steps.iter().enumerate().filter_map(|(step, op)| match *op {
+        Op::Unary(Unary::Abs, argument) => {
+            affine(argument).map(|own| (step, [own, own.map(|part| -part)]))
+        }
+        Op::Binary(Binary::Blend(0.0), [a, b]) => Some((step, [affine(a)?, affine(b)?])),
+        _ => None,
+    });
+    kinks.take(MAX_CANDIDATES).find(|&(step, sides)| {
+        let level = sides.iter().find(|side| side[..3] == [0.0; 3]).map(|side| side[3]);
+        shows(steps, step, if matches!(steps[step], Op::Unary(..)) { Some(0.0) } else { level })
+    })
+}
+
+/// Whether a step's kink reaches the result, given the value that it has there if that is fixed.
+/// It does not in `max(abs(x) - 1, 0)`, nor in `max(x, 0)^2`.
+fn shows(steps: &[Op], kink: usize, level: Option<f64>) -> bool {
+    let mut states: Vec<(bool, Option<f64>)> = Vec::with_capacity(steps.len());
+    for (step, op) in steps.iter().enumerate() {
+        states.push(match *op {
+            _ if step == kink => (true, level),
+            Op::Affine([x, y, z, constant]) => (false, ([x, y, z] == [0.0; 3]).then_some(constant)),
+            Op::Unary(kind, argument) => {
+                let (is_kinked, value) = states[argument as usize];
+                let is_smoothed =
+                    value == Some(0.0) && matches!(kind, Unary::Square | Unary::Power(1.0..));
+                (is_kinked && !is_smoothed, value.map(|value| kind.apply(value)))
+            }
+            Op::Binary(kind, arguments) => {
+                match (kind, arguments.map(|argument| states[argument as usize])) {
+                    (Binary::Blend(0.0), [a @ (_, Some(first)), b @ (_, Some(second))])
+                        if first != second =>
+                    {
+                        if first < second {
+                            a
+                        } else {
+                            b
+                        }
+                    }
+                    (_, [a, b]) => (a.0 || b.0, a.1.zip(b.1).map(|(a, b)| kind.apply(a, b))),
+                }
+            }
+        });
+    }
+    states[steps.len() - 1].0
 }

@@ -8,7 +8,7 @@ use nalgebra::Matrix3;
 use super::jet::{AXIS_PAIRS, Lanes};
 use super::op::{Binary, Op, Unary};
 use super::tape::{Machine, Tape};
-use crate::math::{Interval, Vec3};
+use crate::math::{Aabb, Vec3};
 
 /// Functions are compared at this point, which no model is likely to single out.
 const PROBE: [f64; 3] = [0.213_471_5, -0.378_916_3, 0.130_729_1];
@@ -63,8 +63,7 @@ impl Surfaces {
     }
 
     fn expand(&mut self, tape: &Tape) -> Expansion {
-        let mut point = [Lanes::default(); 3];
-        (0..3).for_each(|axis| point[axis].set(0, Interval::point(PROBE[axis])));
+        let point = Lanes::of_boxes([Aabb::around([PROBE.into()])]);
         let parts = self.machine.enclose::<10>(tape, &point).0.map(|lanes| lanes.at(0).middle());
         let gradient = Vec3::new(parts[1], parts[2], parts[3]);
         let scale = gradient.norm().recip().copysign(parts[0]);

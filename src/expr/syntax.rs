@@ -188,6 +188,10 @@ impl<'a> Parser<'a> {
                 }
                 Err(self.unexpected("`)`", &format!("the bracket at {place} is still open")))
             }
+            Token::Name("let" | "fn") => {
+                Err(self
+                    .unexpected("a number or a solid", "put each `let` and `fn` before the result"))
+            }
             Token::Name(name) => {
                 self.tokens.advance()?;
                 if self.tokens.skip("(")? {

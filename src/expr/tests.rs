@@ -1,1 +1,190 @@
+//! Intervals enclose their samples, and a scene is the solid that its text describes.
 
+use fearless_simd::Level;
+use proptest::prelude::*;
+use proptest::test_runner::RngSeed;
+
+use super::*;
+use crate::math::{Interval, Vec3};
+
+const CLIP: Aabb = Aabb { min: Vec3::new(-8.0, -8.0, -8.0), max: Vec3::new(8.0, 8.0, 8.0) };
+
+fn formula(random: &mut fastrand::Rng, depth: u32) -> String {
+    if depth == 0 {
+        let axis = ["x", "y", "z"][random.usize(..3)];
+        return format!("({axis} * {} + {})", 3.0 * random.f64() - 1.5, 2.0 * random.f64() - 1.0);
+    }
+    let forms = [
+        "(A + B)",
+        "(A - B)",
+        "(A * B)",
+        "(A / B)",
+        "min(A, B)",
+        "max(A, B)",
+        "atan2(A, B)",
+        "sqrt(A)",
+        "abs(A)",
+        "sin(A)",
+        "cos(A)",
+        "tan(A)",
+        "exp(A)",
+        "log(A)",
+        "A^2",
+        "A^5",
+        "A^-2",
+        "A^2.5",
+        "A^1.5",
+        "A^0.3",
+        "A^-0.7",
+        "2^A",
+        "sin(3 * atan2(A, B))",
+    ];
+    let form = forms[random.usize(..forms.len())];
+    let [a, b] = [depth - 1, random.u32(..depth)].map(|depth| formula(random, depth));
+    format!("({})", form.replace('A', &a).replace('B', &b))
+}
+
+/// The function as it is written, with a smooth minimum on top of every other one.
+fn tape(seed: u64) -> Tape {
+    let (mut graph, mut random) = (graph::Graph::default(), fastrand::Rng::with_seed(seed));
+    let [a, b] = [(); 2].map(|()| {
+        let text = format!("{} < 0", formula(&mut random, 1 + seed as u32 % 3));
+        let solid =
+            interpret::run(&syntax::parse(&text).unwrap(), &mut graph, &Control::unlimited())
+                .unwrap();
+        let solid::Shape::Intersection(parts) = &solid.shape else { panic!("{text}") };
+        let solid::Shape::Formula { function, .. } = parts[0].shape else { panic!("{text}") };
+        function
+    });
+    let root = if random.bool() { graph.binary(op::Binary::Blend(0.7), a, b) } else { a };
+    Tape::new(graph.steps_to(root))
+}
+
+fn value(tape: &Tape, point: Vec3) -> f64 {
+    Machine::default().values(tape, &[0, 1, 2].map(|axis| [point[axis]; LANES]))[0]
+}
+
+fn holds(scene: &Scene, point: Vec3) -> bool {
+    let local = (point - scene.centre) / scene.unit;
+    let below = |surface: usize| u64::from(value(&scene.surfaces[surface], local) < 0.0);
+    scene.logic.evaluate(&mut Vec::new(), below) & 1 == 1
+}
+
+fn scene(text: &str) -> Scene {
+    compile(text, Some(CLIP), &Control::unlimited()).unwrap()
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { cases: 1500, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Default::default() })]
+
+    /// Differences stand in for derivatives: by the mean value theorem they lie in the same ranges.
+    #[test]
+    fn an_interval_encloses_its_samples(seed: u64) {
+        let (tape, mut random) = (tape(seed), fastrand::Rng::with_seed(!seed));
+        let boxes = [(); LANES].map(|()| {
+            Aabb::around([Vec3::from_fn(|_, _| 4.0 * random.f64() - 2.0)]).grown(10_f64.powf(-2.5 * random.f64()))
+        });
+        let (jet, choices) = Machine::default().enclose::<10>(&tape, &Lanes::of_boxes(boxes));
+        let (plain, _) = Machine::with(Level::baseline()).enclose::<10>(&tape, &Lanes::of_boxes(boxes));
+        for (lane, Aabb { min, max }) in boxes.into_iter().enumerate() {
+            let (pruned, step) = (tape.pruned(&choices, lane), (max.x - min.x) / 4.0);
+            prop_assert!((0..10).all(|part| jet[part].at(lane) == plain[part].at(lane)));
+            for corner in [min, max, min + Vec3::from_fn(|_, _| step * random.f64())] {
+                prop_assert!(jet[0].at(lane).contains(value(&tape, corner)));
+                prop_assert_eq!(value(&pruned, corner), value(&tape, corner));
+            }
+            let start = min + Vec3::from_fn(|_, _| 1.9 * step * random.f64());
+            let at = |axes: &[usize]| value(&tape, axes.iter().fold(start, |at, &axis| at + Vec3::ith(axis, step)));
+            let noise = 1e-9 * (1.0 + jet[0].at(lane).magnitude());
+            let encloses = |part: usize, difference: f64, over: f64| {
+                !noise.is_finite() || (jet[part].at(lane).scaled(over) + Interval::around(0.0, noise)).contains(difference)
+            };
+            for axis in 0..3 {
+                prop_assert!(encloses(1 + axis, at(&[axis]) - at(&[]), step), "{:?}", tape.ops);
+            }
+            for (part, [i, j]) in AXIS_PAIRS.into_iter().enumerate() {
+                let twice = at(&[i, j]) - at(&[i]) - at(&[j]) + at(&[]);
+                prop_assert!(encloses(4 + part, twice, step * step), "{:?}", tape.ops);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_scene_holds_where_its_text_does() {
+    type Truth = fn(f64, f64, f64) -> bool;
+    let cases: [(&str, Truth); 14] = [
+        ("-x^2 + 2^-1^2 * 4 - y / 2 / 2 > z", |x, y, z| -(x * x) + 2.0 - y / 4.0 > z),
+        ("let x = 1; let x = x + y; fn f(a, y) = a - y; f(x, z) <= 0 # note", |_, y, z| {
+            1.0 + y <= z
+        }),
+        ("-1 < x < y", |x, y, _| -1.0 < x && x < y),
+        ("abs(x) + max(y, -z, 1) < exp(min(z, 1))", |x, y, z| {
+            x.abs() + y.max(-z).max(1.0) < z.min(1.0).exp()
+        }),
+        ("(abs(x) - 1)^2 + sin(min(y, z)) < 1", |x, y, z| {
+            (x.abs() - 1.0).powi(2) + y.min(z).sin() < 1.0
+        }),
+        ("z < 1 - 2 * sqrt(4 - x^2 - y^2)", |x, y, z| z < 1.0 - 2.0 * (4.0 - x * x - y * y).sqrt()),
+        ("complement(sqrt(x) > z)", |x, _, z| x < 0.0 || x.sqrt() <= z),
+        ("log(x) + y^1.5 < tan(z)", |x, y, z| x.ln() + y.powf(1.5) < z.tan()),
+        ("cos(atan2(y, x) / 2) < 0.5", |x, y, _| (y.atan2(x) / 2.0).cos() < 0.5),
+        ("cone(2, 0.5, 3)", |x, y, z| z.abs() < 1.5 && x.hypot(y) < 1.25 - z / 2.0),
+        ("difference(torus(2, 1), z > 0, x > 1)", |x, y, z| {
+            (x.hypot(y) - 2.0).hypot(z) < 1.0 && z < 0.0 && x < 1.0
+        }),
+        ("translate(rotate(x > 0.5, 90, 0, 90), 0, 1, 0)", |_, y, _| y > 1.5),
+        ("rotate(scale(y > 1, 1, -2, 1), 90, 90, 0)", |x, _, _| x < -2.0),
+        ("smooth_union(scale(sphere(0.5), 2), z < -1, 2)", |x, y, z| {
+            let (a, b) = (x.hypot(y).hypot(z) - 1.0, z + 1.0);
+            a.min(b) < (2.0 - (a - b).abs()).max(0.0).powi(2) / 8.0
+        }),
+    ];
+    let mut random = fastrand::Rng::with_seed(2);
+    for (text, truth) in cases {
+        let scene = scene(text);
+        for point in (0..2000).map(|_| Vec3::from_fn(|_, _| 6.0 * random.f64() - 3.0)) {
+            assert_eq!(
+                holds(&scene, point),
+                truth(point.x, point.y, point.z),
+                "{text} at {point:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn inferred_bounds_hold_the_solid_and_little_more() {
+    let mut random = fastrand::Rng::with_seed(3);
+    for solid in [
+        "ellipsoid(3, 1, 2)",
+        "cone(0.5, 2, 3)",
+        "scale(torus(2, 0.5), 1, 2, 1)",
+        "complement(union(complement(box(2, 3, 4)), x > 9))",
+        "smooth_union(sphere(2), scale(cylinder(1, 1), 2), 1)",
+    ] {
+        let text = format!("translate(rotate({solid}, 20, 50, 70), 1, 0, -1)");
+        let bounds = compile(&text, None, &Control::unlimited()).unwrap().world_bounds;
+        let (clipped, wider) = (scene(&text), bounds.grown(0.5));
+        let points = (0..30_000)
+            .map(|_| wider.min + (wider.max - wider.min).map(|side| side * random.f64()));
+        let found = Aabb::around(points.filter(|&point| holds(&clipped, point)));
+        assert_eq!(bounds.union(found), bounds, "{solid}");
+        assert_eq!(found.grown(0.7).union(bounds), found.grown(0.7), "{solid}");
+    }
+}
+
+#[test]
+fn surfaces_that_are_equal_but_for_rounding_are_one() {
+    let surfaces = |text: &str| compile(text, None, &Control::unlimited()).unwrap().surfaces.len();
+    assert_eq!(surfaces("union(box(0.1 + 0.2, 1, 1), translate(box(0.7, 1, 1), 0.5, 0, 0))"), 7);
+    assert_eq!(
+        surfaces("union(box(1, 1, 1), rotate(rotate(box(1, 1, 1), 0, 0, 31), 0, 0, 59))"),
+        6
+    );
+    assert_eq!(surfaces("union(sphere(1), rotate(scale(sphere(3), 1 / 3), 1, 2, 3))"), 1);
+    assert_eq!(surfaces("intersection(cylinder(0.5, 1), 1 < 4 * x^2 + 4 * y * y)"), 3);
+    assert_eq!(surfaces("difference(torus(1, 0.3), torus(1, 0.1 + 0.2))"), 1);
+    assert_eq!(surfaces("union(box(1, 1, 1), box(1, 1, 1 + 1e-8))"), 8);
+    assert_eq!(surfaces("union(box(1, 1, 1), sphere(1e-7), sphere(1.1e-7))"), 8);
+}

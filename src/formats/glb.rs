@@ -8,7 +8,7 @@ use super::{Model, records};
 use crate::control::Meter;
 use crate::error::Kind;
 use crate::math::Vec3;
-use crate::mesh::{Positions, vertex_normals, widen};
+use crate::mesh::{Positions, split_at_creases, vertex_normals, widen};
 
 const FLOAT: u32 = 5126;
 const UNSIGNED_INT: u32 = 5125;
@@ -16,6 +16,21 @@ const ARRAY_BUFFER: u32 = 34962;
 const ELEMENT_ARRAY_BUFFER: u32 = 34963;
 
 pub(super) fn write(model: &Model, out: &mut (impl Write + Send), meter: &Meter) -> io::Result<()> {
+    let control = meter.control();
+    if model.has_creases {
+        let (mesh, normals) = split_at_creases(model.mesh, control)?;
+        write_shaded(&Model { mesh: &mesh, ..*model }, &normals, out, meter)
+    } else {
+        write_shaded(model, &vertex_normals(model.mesh, &model.bounds, control)?, out, meter)
+    }
+}
+
+fn write_shaded(
+    model: &Model,
+    normals: &[[f32; 3]],
+    out: &mut (impl Write + Send),
+    meter: &Meter,
+) -> io::Result<()> {
     let mesh = model.mesh;
     let mut json = document(model).to_string().into_bytes();
     json.resize(json.len().next_multiple_of(4), b' ');
@@ -24,7 +39,6 @@ pub(super) fn write(model: &Model, out: &mut (impl Write + Send), meter: &Meter)
         Kind::TooLarge
             .error("the mesh takes more than the 4 GiB that a GLB file can hold; ask for PLY")
     })?;
-    let normals = vertex_normals(mesh, &model.bounds, meter.control())?;
 
     let [version, total, json_bytes, binary_bytes] =
         [2, total, json.len() as u32, binary_bytes as u32].map(u32::to_le_bytes);
@@ -39,7 +53,7 @@ pub(super) fn write(model: &Model, out: &mut (impl Write + Send), meter: &Meter)
             bytes.extend_from_slice(local.map(f32::to_le_bytes).as_flattened());
         })?,
     }
-    records::write_binary(out, &normals, &uncounted)?;
+    records::write_binary(out, normals, &uncounted)?;
     records::write_binary(out, mesh.triangles(), meter)
 }
 

@@ -80,6 +80,8 @@ pub(crate) struct Model<'a> {
     pub(crate) mesh: &'a Mesh,
     pub(crate) bounds: Aabb,
     pub(crate) closed: bool,
+    /// Whether sharp edges are meant, and should be shaded so.
+    pub(crate) has_creases: bool,
     pub(crate) unit: Option<Unit>,
 }
 

@@ -101,8 +101,13 @@ pub(crate) fn execute(
     let checks = job.expect.check(&measures, &topology, certified);
 
     journal.begin(Stage::Write)?;
-    let model =
-        Model { mesh: &mesh, bounds: survey.total().bounds, closed: survey.watertight, unit };
+    let model = Model {
+        mesh: &mesh,
+        bounds: survey.total().bounds,
+        closed: survey.watertight,
+        has_creases: certificate.is_some(),
+        unit,
+    };
     let mut files = destination.write_meshes(&model, formats, control)?;
     journal.end_stage();
 

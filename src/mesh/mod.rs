@@ -17,7 +17,7 @@ use bytemuck::Pod;
 
 pub(crate) use editable::{Blade, Editable};
 pub(crate) use intersections::{count_self_intersections, crossing_triangles};
-pub(crate) use normals::vertex_normals;
+pub(crate) use normals::{split_at_creases, vertex_normals};
 pub(crate) use rings::open_vertices;
 pub(crate) use shells::{Shell, Survey};
 pub(crate) use weld::round_and_weld;

@@ -2,6 +2,7 @@
 //! It is one test program, because each one more is another slow link.
 
 mod command_line;
+mod expressions;
 mod job_documents;
 mod mesh_files;
 mod octree_files;

@@ -39,7 +39,8 @@ fn field(Part { kind, sizes, frame }: &Part) -> Tree {
     match kind {
         Kind::Box => slab(&x, sizes[0]).max(slab(&y, sizes[1])).max(slab(&z, sizes[2])),
         Kind::Ellipsoid => {
-            ((x / sizes[0]).square() + (y / sizes[1]).square() + (z / sizes[2]).square()).sqrt() - 1.0
+            ((x / sizes[0]).square() + (y / sizes[1]).square() + (z / sizes[2]).square()).sqrt()
+                - 1.0
         }
         Kind::Cylinder => (around - sizes[0]).max(slab(&z, sizes[1])),
         Kind::Torus => ((around - sizes[0]).square() + z.square()).sqrt() - sizes[1],

@@ -40,6 +40,7 @@ struct Part {
     piece: Piece<Key>,
     facets: Vec<Facet>,
     creases: Vec<Crease>,
+    cramped: Vec<Key>,
     _held: Reservation,
 }
 
@@ -76,10 +77,13 @@ impl Assembler<'_> {
         let mut creases: Vec<Crease> =
             parts.iter().flat_map(|part| &part.creases).copied().collect();
         creases.par_sort_by_key(|crease| crease.0);
+        let cramped = parts.iter().flat_map(|part| &part.cramped).copied().collect();
         let flats = creases.par_chunk_by(|a, b| a.0 == b.0).map(|creases| {
             control.check()?;
             let tip = self.tips.get(&(creases[0].0.surface / 2)).copied();
-            flats::fill(creases, self.scene, tip).map(|piece| piece.accounted(control)).transpose()
+            flats::fill(creases, self.scene, &cramped, tip)
+                .map(|piece| piece.accounted(control))
+                .transpose()
         });
         let Some(flats) = flats.collect::<Result<Option<Vec<_>>>>()? else { return Ok(None) };
 
@@ -141,7 +145,7 @@ impl Part {
         if cut.failed {
             return Ok(None);
         }
-        let Cut { keys, points, triangles, facets, creases, .. } = cut;
+        let Cut { keys, points, triangles, facets, creases, cramped, .. } = cut;
         let vertex =
             |vertex: u32, points: &[Vec3]| (keys[vertex as usize], points[vertex as usize]);
         let creases: Vec<Crease> = creases
@@ -160,6 +164,6 @@ impl Part {
             (used.into_iter().map(|used| vertex(used, &mesh.points)).collect(), triangles);
         let bytes = size_of_val(&facets[..]) + 3 * size_of_val(&creases[..]);
         let held = control.budget.reserve::<u8>(bytes, "the mesh")?;
-        Ok(Some(Self { piece: piece.accounted(control)?, facets, creases, _held: held }))
+        Ok(Some(Self { piece: piece.accounted(control)?, facets, creases, cramped, _held: held }))
     }
 }

@@ -59,6 +59,8 @@ pub(super) struct Cut {
     pub(super) facets: Vec<Facet>,
     /// The creases around flat patches. Their surfaces are numbered as in a [`Key`].
     pub(super) creases: Vec<(Patch, [u32; 2])>,
+    /// The vertices of flat patches that have a curved wall close by.
+    pub(super) cramped: Vec<Key>,
     /// Whether chance made this cut unusable.
     pub(super) failed: bool,
     numbers: HashMap<Key, u32>,
@@ -169,7 +171,7 @@ impl Cutter {
         );
         self.rows.clear();
         self.rows_of.clear();
-        for surface in &residue.surfaces {
+        for (index, surface) in residue.surfaces.iter().enumerate() {
             let (mut values, jitter) = ([0.0; 32], rules.jitter[surface.number]);
             for (nodes, values) in self.nodes.chunks(LANES).zip(values.as_chunks_mut().0) {
                 let along = |axis: usize| {
@@ -180,9 +182,12 @@ impl Cutter {
                 *values = self.machine.values(&surface.tape, &[0, 1, 2].map(along));
             }
             let (thickness, first) = (rules.thickness[surface.number], self.rows.len());
-            for (copy, offset) in
-                (0..).zip([thickness, -thickness]).take(if thickness > 0.0 { 2 } else { 1 })
-            {
+            // The first copy is for a solid above zero, and the second for one below.
+            let is_used = |&(copy, _): &(u32, f64)| match thickness {
+                0.0 => copy == 0,
+                _ => residue.logic.sides().any(|side| side == (index, copy == 1)),
+            };
+            for (copy, offset) in (0..).zip([thickness, -thickness]).filter(is_used) {
                 let name = 2 * surface.number as u32 + copy;
                 let mut row = Row { name, is_plane: surface.is_plane, values, below: 0 };
                 for (spot, (value, (node, _))) in row.values.iter_mut().zip(&self.nodes).enumerate()
@@ -278,6 +283,7 @@ impl Cut {
         outline: &mut Outline,
         allowance: f64,
     ) {
+        let is_cramped = allowance == 0.0 && place.rows.iter().any(|row| !row.is_plane);
         arrangement.segments.sort_by_key(|segment| segment.patch);
         for segments in arrangement.segments.chunk_by(|a, b| a.patch == b.patch) {
             let patch = segments[0].patch;
@@ -287,6 +293,7 @@ impl Cut {
                 let ends = segment.ends.each_ref().map(|end| self.vertex(end, place));
                 if row.is_plane {
                     self.creases.push((Patch { surface: row.name as usize, ..patch }, ends));
+                    self.cramped.extend(is_cramped.then(|| self.keys[ends[0] as usize]));
                 } else {
                     outline.push(outline::Side { ends, faces: !segment.ends[0].corners & 15 });
                 }

@@ -1,6 +1,6 @@
 //! Meshes each plane's faces whole, from the creases around them.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::arrangement::Patch;
 use super::cut::Key;
@@ -13,12 +13,19 @@ pub(super) type Crease = (Patch, [(Key, Vec3); 2]);
 
 /// The creases are all of one patch. `tip` is the point of the cone that the plane cuts off, if it
 /// is to be put back. `None` if chance has spoilt the outline.
-pub(super) fn fill(creases: &[Crease], scene: &Scene, tip: Option<Vec3>) -> Option<Piece<Key>> {
+pub(super) fn fill(
+    creases: &[Crease],
+    scene: &Scene,
+    cramped: &HashSet<Key>,
+    tip: Option<Vec3>,
+) -> Option<Piece<Key>> {
     let Patch { surface, solid_below } = creases[0].0;
-    // A crease between two planes is straight, and needs only its ends.
+    // A crease between two planes is straight, and needs only its ends. But beside a curved wall,
+    // triangles from so far would be too thin.
     let is_midway = |key: &Key| {
         key.surfaces().count() == 2
             && key.surfaces().all(|surface| scene.surfaces[surface].as_plane().is_some())
+            && !cramped.contains(key)
     };
     let (midway, corners): (Vec<_>, Vec<_>) =
         creases.iter().map(|crease| crease.1).partition(|[from, _]| is_midway(&from.0));

@@ -1,6 +1,9 @@
 //! The octree's cubes, and where they lie in a scene.
 
-use crate::math::{Aabb, Vec3};
+use foldhash::HashMap;
+use rayon::prelude::*;
+
+use crate::math::{Aabb, UnionFind, Vec3};
 
 /// The level of the smallest cubes, which are about 2e-9 of the scene.
 pub(super) const FLOOR: u8 = 29;
@@ -37,6 +40,20 @@ impl Cube {
     }
 }
 
+/// For cubes of one level, the number of each one's group of touching cubes, and how many there are.
+pub(super) fn clusters(cubes: &[Cube]) -> (Vec<u32>, usize) {
+    let places: HashMap<Cube, u32> = cubes.iter().copied().zip(0..).collect();
+    let touching = UnionFind::new(cubes.len());
+    cubes.par_iter().zip(0..cubes.len() as u32).for_each(|(cube, place)| {
+        let earlier =
+            (0..13).filter_map(|step| cube.beside([step % 3 - 1, step / 3 % 3 - 1, step / 9 - 1]));
+        for &other in earlier.filter_map(|neighbour| places.get(&neighbour)) {
+            touching.merge(place, other);
+        }
+    });
+    touching.into_labels()
+}
+
 /// Every node's position is exact in floating point, and none is a round number.
 pub(super) struct Lattice {
     origin: Vec3,
@@ -60,6 +77,11 @@ impl Lattice {
 
     pub(super) fn side(&self, level: u8) -> f64 {
         self.step * f64::from(2_u32 << (FLOOR - level))
+    }
+
+    /// The first level whose cubes are no longer than this.
+    pub(super) fn level_within(&self, length: f64) -> u8 {
+        (0..FLOOR).find(|&level| self.side(level) <= length).unwrap_or(FLOOR)
     }
 
     pub(super) fn bounds(&self, cube: Cube) -> Aabb {

@@ -11,7 +11,9 @@
 
 mod arrangement;
 mod assemble;
+mod contact;
 mod cut;
+mod examine;
 mod flats;
 mod guard;
 mod lattice;
@@ -29,30 +31,31 @@ mod tetrahedra;
 mod thin;
 mod verdict;
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use crate::control::Control;
 use crate::error::{Kind, Result};
-use crate::expr::{LANES, Lanes, Machine, Scene};
-use crate::math::{Aabb, Interval, Vec3};
+use crate::expr::{LANES, Machine, Scene};
+use crate::math::{Aabb, Vec3};
 use crate::mesh::Mesh;
 use assemble::Assembler;
 use cut::{JITTER, Rules};
+use examine::Demands;
 use lattice::Lattice;
 use residue::Residue;
 use round::Rounded;
-use subdivide::{Found, Leaf, Subdivision};
+use subdivide::{CellBudget, Found, Leaf, Subdivision};
 use tetrahedra::Grading;
 
 /// The most cells that a job may look at.
-pub(crate) const MAX_CELLS: usize = 200_000_000;
+pub(crate) const MAX_CELLS: usize = 100_000_000;
 
 /// The shares of the tolerance for interpolating, and for thinning. Rounding has the rest.
-const INTERPOLATION_SHARE: f64 = 0.7;
-const THINNING_SHARE: f64 = 0.25;
+const INTERPOLATION_SHARE: f64 = 0.65;
+const THINNING_SHARE: f64 = 0.32;
 const ROUNDING_SHARE: f64 = 1.0 - INTERPOLATION_SHARE - THINNING_SHARE;
-/// Half the width of the neck that stands for contact along an edge, as a share of its cell.
-const NECK: f64 = 1.0 / 64.0;
 const MAX_ATTEMPTS: u64 = 8;
 /// Of those, how many may end in float32.
 const SINGLE_ATTEMPTS: usize = 2;
@@ -76,23 +79,21 @@ pub(crate) fn extract(
     max_cells: usize,
     control: &Control,
 ) -> Result<Extraction> {
-    let (tolerance, lattice, whole) =
-        (tolerance / scene.unit, Lattice::around(scene.bounds()), Residue::whole(scene));
+    let (tolerance, lattice) = (tolerance / scene.unit, Lattice::around(scene.bounds()));
+    let (whole, cells) =
+        (Arc::new(Residue::whole(scene)), CellBudget { limit: max_cells, spent: 0.into() });
     let mut thickness = vec![0.0; scene.surfaces.len()];
-    let (mut cells, mut uncertain) = (0, None);
     let Found { leaves, split, .. } = &loop {
         let distance = INTERPOLATION_SHARE * tolerance;
-        let found =
-            Subdivision { lattice: &lattice, distance, thickness: &thickness, max_cells, control }
-                .run(whole.clone())?;
-        cells += found.cells;
-        uncertain.get_or_insert_with(|| regions::around_uncertain(&found.leaves, &lattice));
-        if !thicken(&found.leaves, &lattice, &mut thickness) {
-            break found;
+        let demands = Demands { lattice: &lattice, distance, thickness: &thickness };
+        let found = Subdivision { demands, cells: &cells, control }.run(&whole)?;
+        match contact::thickened(&found.leaves, demands) {
+            Some(more) => thickness = more,
+            None => break found,
         }
     };
-    let (mut uncertain, mut tips, mut machine) =
-        (uncertain.unwrap_or_default(), HashMap::default(), Machine::default());
+    let mut uncertain = regions::around_uncertain(leaves, &lattice);
+    let (mut tips, mut machine) = (HashMap::default(), Machine::default());
     for few in scene.tips.chunks(LANES) {
         for (tip, is_alone) in few.iter().zip(regions::are_alone(few, &whole, &mut machine)) {
             if is_alone {
@@ -118,35 +119,8 @@ pub(crate) fn extract(
         uncertain: uncertain.into_iter().map(in_world).collect(),
         distance: (interpolated + moved) * scene.unit,
         flaws: flaws.len(),
-        cells,
+        cells: cells.spent.into_inner(),
     })
-}
-
-/// Gives a thickness to each surface that the solid may touch itself across. Returns whether one
-/// had none, so that the cells must be found again.
-fn thicken(leaves: &[Leaf], lattice: &Lattice, thickness: &mut [f64]) -> bool {
-    let (mut machine, mut changed) = (Machine::default(), false);
-    for Leaf { cube, residue, .. } in leaves.iter().filter(|leaf| leaf.bound.is_none()) {
-        let two_sided: Vec<usize> = residue.two_sided().collect();
-        for surface in
-            two_sided.iter().filter(|_| two_sided.len() > 1).map(|&index| &residue.surfaces[index])
-        {
-            if thickness[surface.number] == 0.0 {
-                let (Aabb { min, max }, mut bounds) =
-                    (lattice.bounds(*cube), [Lanes::default(); 3]);
-                (0..3).for_each(|axis| {
-                    bounds[axis].set(0, Interval { lo: min[axis], hi: max[axis] })
-                });
-                let change = machine.enclose::<1>(&surface.tape, &bounds).0[0].at(0).radius();
-                // Unequal, so that the copies of surfaces through one line do not meet again.
-                thickness[surface.number] = NECK
-                    * change.clamp(1e-100, 1e100)
-                    * (1.0 + cut::scatter(surface.number as u64) / 4.0);
-                changed = true;
-            }
-        }
-    }
-    changed
 }
 
 /// Cuts the leaves until exact tests find no flaw in the rounded mesh. Where they find one, the

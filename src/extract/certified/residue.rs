@@ -54,6 +54,11 @@ impl Residue {
         (Self { logic, surfaces }, kept)
     }
 
+    /// Whether it takes no work: it has no surface, or a single plane.
+    pub(super) fn is_plain(&self) -> bool {
+        self.surfaces.len() <= 1 && self.surfaces.iter().all(|surface| surface.is_plane)
+    }
+
     /// The places in the list of the surfaces that have the solid on both of their sides.
     pub(super) fn two_sided(&self) -> impl Iterator<Item = usize> {
         let mut uses = vec![[false; 2]; self.surfaces.len()];

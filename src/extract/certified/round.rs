@@ -49,6 +49,7 @@ pub(super) fn round(
     let (mut polisher, mut least) =
         (Polisher::new(mesh, ranks, allowance - ulp), LEAST_HEIGHT * ulp);
     polisher.polish(all.into_par_iter(), least);
+    let mut last_flaws = usize::MAX;
     loop {
         let (used, triangles, kept) = polisher.mesh.finish();
         let grained = |along: f64| if is_single { (along / GRAIN).round() * GRAIN } else { along };
@@ -71,8 +72,10 @@ pub(super) fn round(
             .into_iter()
             .map(|triangle| kept[triangle as usize])
             .collect();
-        let mut mended = false;
-        while !mended && !flawed.is_empty() && least < (MOST_HEIGHT * ulp).min(allowance) {
+        let (mut mended, is_improving) =
+            (false, (1..last_flaws.saturating_add(8)).contains(&flawed.len()));
+        last_flaws = flawed.len();
+        while !mended && is_improving && least < (MOST_HEIGHT * ulp).min(allowance) {
             least *= 4.0;
             mended = polisher.polish(flawed.par_iter().copied(), least);
         }

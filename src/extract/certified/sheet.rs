@@ -1,5 +1,7 @@
 //! What intervals tell of one surface's function within a cell, and of its interpolants there.
 
+use nalgebra::Vector6;
+
 use crate::expr::{AXIS_PAIRS, Jet, Lanes};
 use crate::math::{Interval, Vec3};
 
@@ -20,6 +22,10 @@ pub(super) struct Sheet {
     /// So is an interpolant's within this.
     pub(super) interpolated_spread: f64,
     pub(super) is_plane: bool,
+    /// How far from zero the function may be where the surface is cut.
+    pub(super) thickness: f64,
+    /// The terms of second order at the cell's corners. Their sizes are part of `error`.
+    pub(super) bends: Vector6<f64>,
 }
 
 impl Sheet {
@@ -33,9 +39,11 @@ impl Sheet {
         is_plane: bool,
     ) -> Self {
         let gradient = |jet: &[Lanes]| [1, 2, 3].map(|part| jet[part].at(lane));
-        let mut bent = Vec3::zeros();
-        for (lanes, [i, j]) in cube[4..].iter().zip(AXIS_PAIRS) {
-            let change = lanes.at(lane).magnitude() * reach;
+        let (mut bent, mut bends) = (Vec3::zeros(), Vector6::zeros());
+        for (part, [i, j]) in AXIS_PAIRS.into_iter().enumerate() {
+            let second = cube[4 + part].at(lane);
+            bends[part] = second.middle() * reach * reach * if i == j { 0.5 } else { 1.0 };
+            let change = second.magnitude() * reach;
             bent[i] += change;
             bent[j] += if i == j { 0.0 } else { change };
         }
@@ -51,6 +59,7 @@ impl Sheet {
                 4.0 / 3.0,
             )
         } else {
+            bends = Vector6::zeros();
             (direct, radii(direct), radii(direct).sum() * reach, 2.0)
         };
         let (value, gradient) = (centre[0].at(lane), Vec3::from(ranges.map(Interval::middle)));
@@ -64,26 +73,33 @@ impl Sheet {
             interpolated_spread: stretch * spread.norm()
                 + if is_plane { 0.0 } else { 4.0 * rounding / reach },
             is_plane,
+            thickness: 0.0,
+            bends,
         }
     }
 
     /// Whether the function is below zero throughout the cell, if its sign is sure.
     pub(super) fn side(&self, reach: f64) -> Option<bool> {
-        (self.value.abs() > self.gradient.abs().sum() * reach + self.error)
+        (self.value.abs() > self.gradient.abs().sum() * reach + self.error + self.thickness)
             .then_some(self.value < 0.0)
     }
 
     /// Whether the function is below zero all over another's surface in the cell, if that is sure.
     ///
     /// Taking away a multiple of the other function changes nothing there. So two curved walls
-    /// are told apart in cells whose side is the square root of their distance.
+    /// are told apart in cells whose side is the square root of their distance, and two that bend
+    /// alike in cells of any size.
     pub(super) fn side_on(&self, other: &Self, reach: f64) -> Option<bool> {
         (0..3).find_map(|axis| {
             let times = self.gradient[axis] / other.gradient[axis];
+            let (bends, rest_of) = (self.bends - times * other.bends, |sheet: &Self| {
+                sheet.error - sheet.bends.abs().sum()
+            });
             let rest = Self {
                 value: self.value - times * other.value,
                 gradient: self.gradient - times * other.gradient,
-                error: self.error + times.abs() * other.error,
+                error: bends.abs().sum() + rest_of(self) + times.abs() * rest_of(other),
+                thickness: self.thickness + times.abs() * other.thickness,
                 ..*self
             };
             rest.side(reach)

@@ -1,31 +1,36 @@
-//! Splits cells, eight at a time, until each is empty, certified and accurate, or hopeless.
+//! Splits cells until each is plain, certified, or uncertain.
+//!
+//! Where surfaces touch, no cell is ever certified, and those nearby only when they are tiny. So
+//! cells as small as the tolerance are searched with growing effort, the least hopeful part first.
+//! Those that a few splits do not settle form clusters, and one that reaches the floor makes its
+//! whole cluster uncertain.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
+use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::lattice::{Cube, FLOOR, Lattice};
+use super::examine::{Bound, Demands, Examiner, Fate};
+use super::lattice::{self, Cube, FLOOR};
 use super::residue::Residue;
-use super::sheet::{MARGIN, Sheet};
-use super::verdict::{self, Verdict};
 use crate::control::{Control, Meter, Reservation};
 use crate::error::{Kind, Result};
-use crate::expr::{Choices, LANES, Lanes, Machine};
-use crate::math::Interval;
+use crate::expr::LANES;
 
-/// A cell with more surfaces is split without a test, until it is as small as an uncertain one.
-const CROWD: usize = 12;
-/// So many surfaces through one point are not tested at all.
-const MAX_SURFACES: usize = 512;
-/// An uncertain cell is at least this deep, and no larger than the tolerance.
-const LEAST_UNCERTAIN_LEVEL: u8 = 8;
 /// Down to this level, each cell is a task of its own.
 const TASK_LEVEL: u8 = 3;
-/// How many cells are split between two looks at the budgets.
-const SPLITS_PER_CHECK: usize = 256;
+/// How many surfaces are evaluated between two looks at the budgets.
+const SURFACES_PER_CHECK: usize = 1024;
+/// A small cell that takes more splits than this is hard.
+const EASY_SPLITS: usize = 6;
+/// Enough to reach the floor by a nearly straight way. It grows by the next factor in each round.
+const FIRST_EFFORT: usize = 64;
+const EFFORT_GROWTH: usize = 8;
+/// A round tries every so manyth cell first, as one that is hopeless spares its cluster the rest.
+const STRIDES: [usize; 3] = [256, 16, 1];
 
-/// A cell with a curved surface or a crease. One that has a single plane needs no work.
+/// A cell with a curved surface or a crease.
 pub(super) struct Leaf {
     pub(super) cube: Cube,
     pub(super) residue: Arc<Residue>,
@@ -33,247 +38,263 @@ pub(super) struct Leaf {
     pub(super) bound: Option<Bound>,
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Bound {
-    /// Between the true surface and the interpolated one.
-    pub(super) distance: f64,
-    /// Whether no other wall is near enough to be hit by a triangle that moves so far.
-    pub(super) has_room: bool,
-}
-
-pub(super) struct Subdivision<'a> {
-    pub(super) lattice: &'a Lattice,
-    pub(super) distance: f64,
-    /// For each surface, how far from zero its function may be where the surface is still cut.
-    pub(super) thickness: &'a [f64],
-    pub(super) max_cells: usize,
-    pub(super) control: &'a Control,
-}
-
 #[derive(Default)]
 pub(super) struct Found {
-    /// In Morton order.
+    /// Neighbours are mostly near each other in the list.
     pub(super) leaves: Vec<Leaf>,
-    /// Also those whose children are all empty: a larger leaf beside one must meet its nodes.
+    /// Also those whose children are all plain: a larger leaf beside one must meet its nodes.
     pub(super) split: Vec<Cube>,
-    pub(super) cells: usize,
     held: Vec<Reservation>,
 }
 
-enum Fate {
-    Done(Option<Leaf>),
-    Split(Arc<Residue>),
+/// How many cells a job may look at, and has.
+pub(super) struct CellBudget {
+    pub(super) limit: usize,
+    pub(super) spent: AtomicUsize,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Subdivision<'a> {
+    pub(super) demands: Demands<'a>,
+    pub(super) cells: &'a CellBudget,
+    pub(super) control: &'a Control,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Outcome {
+    Settled,
+    Hopeless,
+    Unfinished,
 }
 
 /// One task's share of the search.
 struct Explorer<'a> {
-    rules: &'a Subdivision<'a>,
-    /// A cell of this level is uncertain as a whole once one below it reaches the floor. That ends
-    /// the search along a line of contact early.
-    uncertain_level: u8,
-    all_cells: &'a AtomicUsize,
-    meter: &'a Meter<'a>,
+    search: Subdivision<'a>,
+    examiner: Examiner<'a>,
     found: Found,
-    unreserved_bytes: usize,
-    machine: Machine,
-    stack: Vec<u64>,
+    /// Since the last look at the budgets.
+    splits: usize,
+    surfaces: usize,
+}
+
+impl Found {
+    fn append(&mut self, other: Self) {
+        self.leaves.extend(other.leaves);
+        self.split.extend(other.split);
+        self.held.extend(other.held);
+    }
 }
 
 impl Subdivision<'_> {
-    pub(super) fn run(&self, whole: Residue) -> Result<Found> {
-        let fine_enough =
-            (LEAST_UNCERTAIN_LEVEL..FLOOR).find(|&level| self.lattice.side(level) <= self.distance);
-        let (all_cells, meter) =
-            (AtomicUsize::new(0), self.control.meter(0.0..0.4, 1 << (3 * TASK_LEVEL)));
-        let root = Explorer::new(self, fine_enough.unwrap_or(FLOOR), &all_cells, &meter);
-        if whole.surfaces.is_empty() {
+    pub(super) fn run(self, whole: &Arc<Residue>) -> Result<Found> {
+        if whole.is_plain() {
             return Ok(Found::default());
         }
-        root.in_parallel(Cube::default(), &Arc::new(whole))
+        let meter = self.control.meter(0.0..0.3, 1 << (3 * TASK_LEVEL));
+        let Found { leaves, split, held } =
+            self.down_to_small_cells(Cube::default(), whole, &meter)?;
+        let mut settled = self.settle(&leaves)?;
+        let mut found = Found { leaves: Vec::with_capacity(leaves.len()), split, held };
+        for leaf in leaves {
+            match leaf.bound.is_none().then(|| settled.remove(&leaf.cube)).flatten() {
+                Some(within) => found.append(within),
+                None => found.leaves.push(leaf),
+            }
+        }
+        Ok(found)
+    }
+
+    /// Cells of the uncertain level that are still open become leaves without a bound.
+    fn down_to_small_cells(
+        self,
+        cube: Cube,
+        residue: &Arc<Residue>,
+        meter: &Meter,
+    ) -> Result<Found> {
+        let mut explorer = Explorer::new(self);
+        if cube.level == TASK_LEVEL {
+            explorer.descend(cube, residue, self.demands.uncertain_level())?;
+            meter.advance(1)?;
+            return explorer.take();
+        }
+        let parts =
+            explorer.children(cube, residue)?.into_par_iter().enumerate().map(|(number, fate)| {
+                let (cube, mut found) = (cube.child(number), Found::default());
+                match fate {
+                    Fate::Open(residue, _) => {
+                        return self.down_to_small_cells(cube, &residue, meter);
+                    }
+                    Fate::Certified(residue, bound) => {
+                        found.leaves.push(Leaf { cube, residue, bound: Some(bound) })
+                    }
+                    Fate::Plain => {}
+                }
+                meter.advance(1 << (3 * (TASK_LEVEL - cube.level))).map(|()| found)
+            });
+        let parts: Vec<Found> = parts.collect::<Result<_>>()?;
+        let mut found = explorer.take()?;
+        parts.into_iter().for_each(|part| found.append(part));
+        Ok(found)
+    }
+
+    /// What is within each leaf without a bound, unless it stays uncertain.
+    fn settle(self, leaves: &[Leaf]) -> Result<HashMap<Cube, Found>> {
+        let (mut settled, small) =
+            (HashMap::default(), Vec::from_iter(leaves.iter().filter(|leaf| leaf.bound.is_none())));
+        let outcomes = self.try_each(&small, EASY_SPLITS, &mut settled)?;
+        let hard: Vec<&Leaf> = small
+            .into_iter()
+            .zip(outcomes)
+            .filter(|each| each.1 != Outcome::Settled)
+            .map(|each| each.0)
+            .collect();
+        let (cluster_of, clusters) =
+            lattice::clusters(&Vec::from_iter(hard.iter().map(|leaf| leaf.cube)));
+        let mut is_hopeless = vec![false; clusters];
+
+        let (mut pending, mut effort) = (Vec::from_iter(0..hard.len()), FIRST_EFFORT);
+        while !pending.is_empty() {
+            let mut unfinished = Vec::new();
+            for stride in STRIDES {
+                let chosen: Vec<usize> =
+                    pending.extract_if(.., |index| index.is_multiple_of(stride)).collect();
+                let outcomes = self.try_each(
+                    &Vec::from_iter(chosen.iter().map(|&index| hard[index])),
+                    effort,
+                    &mut settled,
+                )?;
+                for (index, outcome) in chosen.into_iter().zip(outcomes) {
+                    is_hopeless[cluster_of[index] as usize] |= outcome == Outcome::Hopeless;
+                    unfinished.extend((outcome == Outcome::Unfinished).then_some(index));
+                }
+                for list in [&mut pending, &mut unfinished] {
+                    list.retain(|&index| !is_hopeless[cluster_of[index] as usize]);
+                }
+            }
+            (pending, effort) = (unfinished, effort.saturating_mul(EFFORT_GROWTH));
+        }
+        for (leaf, _) in
+            hard.iter().zip(cluster_of).filter(|&(_, cluster)| is_hopeless[cluster as usize])
+        {
+            settled.remove(&leaf.cube);
+        }
+        Ok(settled)
+    }
+
+    fn try_each(
+        self,
+        leaves: &[&Leaf],
+        effort: usize,
+        settled: &mut HashMap<Cube, Found>,
+    ) -> Result<Vec<Outcome>> {
+        let tried = leaves.par_iter().map_init(
+            || Explorer::new(self),
+            |explorer, leaf| {
+                let outcome = explorer.dive(leaf.cube, &leaf.residue, &mut { effort })?;
+                Ok((
+                    outcome,
+                    Some((leaf.cube, explorer.take()?)).filter(|_| outcome == Outcome::Settled),
+                ))
+            },
+        );
+        let (outcomes, found): (Vec<_>, Vec<_>) = tried.collect::<Result<_>>()?;
+        settled.extend(found.into_iter().flatten());
+        Ok(outcomes)
     }
 }
 
 impl<'a> Explorer<'a> {
-    fn new(
-        rules: &'a Subdivision,
-        uncertain_level: u8,
-        all_cells: &'a AtomicUsize,
-        meter: &'a Meter,
-    ) -> Self {
-        let (found, machine, stack) = Default::default();
+    fn new(search: Subdivision<'a>) -> Self {
         Self {
-            rules,
-            uncertain_level,
-            all_cells,
-            meter,
-            found,
-            unreserved_bytes: 0,
-            machine,
-            stack,
+            search,
+            examiner: Examiner::new(search.demands),
+            found: Found::default(),
+            splits: 0,
+            surfaces: 0,
         }
     }
 
-    fn in_parallel(mut self, cube: Cube, residue: &Arc<Residue>) -> Result<Found> {
-        if cube.level == TASK_LEVEL {
-            self.descend(cube, residue)?;
-            self.meter.advance(1)?;
-        } else {
-            let fates = self.children(cube, residue)?;
-            let parts = fates.into_par_iter().enumerate().map(|(number, fate)| match fate {
-                Fate::Split(residue) => {
-                    Self::new(self.rules, self.uncertain_level, self.all_cells, self.meter)
-                        .in_parallel(cube.child(number), &residue)
-                }
-                Fate::Done(leaf) => {
-                    self.meter.advance(1 << (3 * (TASK_LEVEL - 1 - cube.level)))?;
-                    Ok(Found { leaves: Vec::from_iter(leaf), ..Found::default() })
-                }
-            });
-            for part in parts.collect::<Result<Vec<Found>>>()? {
-                self.found.leaves.extend(part.leaves);
-                self.found.split.extend(part.split);
-                self.found.held.extend(part.held);
-                self.found.cells += part.cells;
-            }
-        }
-        self.account(0)?;
-        Ok(self.found)
+    fn take(&mut self) -> Result<Found> {
+        self.account()?;
+        Ok(std::mem::take(&mut self.found))
     }
 
-    /// Returns whether every cell below was settled.
-    fn descend(&mut self, cube: Cube, residue: &Arc<Residue>) -> Result<bool> {
-        let before = (self.found.leaves.len(), self.found.split.len());
-        let mut settled = cube.level < FLOOR;
-        let fates = if settled { Some(self.children(cube, residue)?) } else { None };
-        for (number, fate) in fates.into_iter().flatten().enumerate() {
+    fn descend(&mut self, parent: Cube, residue: &Arc<Residue>, last_level: u8) -> Result<()> {
+        for (number, fate) in self.children(parent, residue)?.into_iter().enumerate() {
+            let cube = parent.child(number);
             match fate {
-                Fate::Done(leaf) => self.found.leaves.extend(leaf),
-                Fate::Split(residue) => {
-                    settled = settled && self.descend(cube.child(number), &residue)?
+                Fate::Plain => {}
+                Fate::Certified(residue, bound) => {
+                    self.found.leaves.push(Leaf { cube, residue, bound: Some(bound) })
+                }
+                Fate::Open(residue, _) if cube.level < last_level => {
+                    self.descend(cube, &residue, last_level)?
+                }
+                Fate::Open(residue, _) => {
+                    self.found.leaves.push(Leaf { cube, residue, bound: None })
                 }
             }
         }
-        if !settled && cube.level == self.uncertain_level {
-            self.found.leaves.truncate(before.0);
-            self.found.split.truncate(before.1);
-            self.found.leaves.push(Leaf { cube, residue: residue.clone(), bound: None });
-        }
-        Ok(settled || cube.level == self.uncertain_level)
+        Ok(())
     }
 
-    fn account(&mut self, cells: usize) -> Result<()> {
-        let (control, limit) = (self.rules.control, self.rules.max_cells);
-        if self.all_cells.fetch_add(cells, Relaxed) + cells > limit {
-            return Err(Kind::TooLarge.error(format!(
-                "the solid exhausts the budget of {limit} cells; raise `tolerance`, narrow `bounds`, or \
-                 look for long features that are very thin"
-            )));
+    fn dive(
+        &mut self,
+        parent: Cube,
+        residue: &Arc<Residue>,
+        effort: &mut usize,
+    ) -> Result<Outcome> {
+        match effort.checked_sub(1) {
+            _ if parent.level == FLOOR => return Ok(Outcome::Hopeless),
+            None => return Ok(Outcome::Unfinished),
+            Some(left) => *effort = left,
         }
-        self.found.held.push(
-            control
-                .budget
-                .reserve::<u8>(std::mem::take(&mut self.unreserved_bytes), "the cells")?,
-        );
-        control.check()
+        let mut open = Vec::new();
+        for (number, fate) in self.children(parent, residue)?.into_iter().enumerate() {
+            let cube = parent.child(number);
+            match fate {
+                Fate::Plain => {}
+                Fate::Certified(residue, bound) => {
+                    self.found.leaves.push(Leaf { cube, residue, bound: Some(bound) })
+                }
+                Fate::Open(residue, hope) => open.push((hope, cube, residue)),
+            }
+        }
+        open.sort_by(|a, b| a.0.total_cmp(&b.0));
+        for (_, cube, residue) in open {
+            match self.dive(cube, &residue, effort)? {
+                Outcome::Settled => {}
+                outcome => return Ok(outcome),
+            }
+        }
+        Ok(Outcome::Settled)
     }
 
     fn children(&mut self, parent: Cube, residue: &Arc<Residue>) -> Result<[Fate; LANES]> {
         self.found.split.push(parent);
-        self.unreserved_bytes += 3 * size_of::<Cube>();
-        self.found.cells += LANES;
-        if self.found.cells.is_multiple_of(LANES * SPLITS_PER_CHECK)
-            || residue.surfaces.len() > MAX_SURFACES
-        {
-            self.account(LANES * SPLITS_PER_CHECK)?;
+        self.splits += 1;
+        self.surfaces +=
+            residue.surfaces.iter().map(|surface| 1 + surface.tape.len() / 16).sum::<usize>();
+        if self.surfaces >= SURFACES_PER_CHECK {
+            self.account()?;
         }
-        let (lattice, level, count) =
-            (self.rules.lattice, parent.level + 1, residue.surfaces.len());
-        let reach = lattice.side(level) / 2.0 + MARGIN;
-        let (mut centres, mut cubes) = ([Lanes::default(); 3], [Lanes::default(); 3]);
-        for lane in 0..LANES {
-            for (axis, &middle) in lattice.point(parent.child(lane).node([1; 3])).iter().enumerate()
-            {
-                centres[axis].set(lane, Interval::point(middle));
-                cubes[axis].set(lane, Interval::around(middle, reach));
-            }
-        }
-
-        let is_tested = count <= if level < self.uncertain_level { CROWD } else { MAX_SURFACES };
-        let mut known = vec![None; LANES * count];
-        let mut sheets = vec![Sheet::default(); if is_tested { LANES * count } else { 0 }];
-        let mut choices = Vec::with_capacity(count);
-        for (index, surface) in residue.surfaces.iter().enumerate() {
-            let thickness = self.rules.thickness[surface.number];
-            let (values, chosen) = if is_tested {
-                let (centre, _) = self.machine.enclose(&surface.tape, &centres);
-                let (cube, chosen) = self.machine.enclose(&surface.tape, &cubes);
-                for lane in 0..LANES {
-                    let sheet = Sheet::of(&centre, &cube, lane, reach, surface.is_plane);
-                    known[lane * count + index] =
-                        Sheet { error: sheet.error + thickness, ..sheet }.side(reach);
-                    sheets[lane * count + index] = sheet;
-                }
-                (cube[0], chosen)
-            } else {
-                let ([values], chosen) = self.machine.enclose(&surface.tape, &cubes);
-                (values, chosen)
-            };
-            for lane in 0..LANES {
-                let Interval { lo, hi } = values.at(lane);
-                if hi < -thickness || lo >= thickness {
-                    known[lane * count + index] = Some(lo < thickness);
-                }
-            }
-            choices.push(chosen);
-        }
-        Ok(std::array::from_fn(|lane| {
-            let own = lane * count..(lane + 1) * count;
-            let Some((residue, kept)) = self.narrowed(residue, &known[own.clone()], &choices, lane)
-            else {
-                return Fate::Done(None);
-            };
-            let verdict = sheets.get(own).and_then(|sheets| match kept {
-                None => verdict::judge(&residue.logic, sheets, reach, &mut self.stack),
-                Some(kept) => {
-                    let sheets = Vec::from_iter(kept.into_iter().map(|index| sheets[index]));
-                    verdict::judge(&residue.logic, &sheets, reach, &mut self.stack)
-                }
-            });
-            match verdict.filter(|verdict| verdict.sight.distance <= self.rules.distance) {
-                Some(Verdict { sight, has_gap }) => {
-                    self.unreserved_bytes += 3 * size_of::<Leaf>();
-                    let bound =
-                        Bound { distance: sight.distance, has_room: !has_gap && sight.sine > 0.5 };
-                    Fate::Done(Some(Leaf { cube: parent.child(lane), residue, bound: Some(bound) }))
-                }
-                None => Fate::Split(residue),
-            }
-        }))
+        Ok(self.examiner.children(parent, residue))
     }
 
-    /// A child's residue, and unless it has all of its parent's surfaces, which. `None` if the child
-    /// needs no work.
-    fn narrowed(
-        &mut self,
-        parent: &Arc<Residue>,
-        known: &[Option<bool>],
-        choices: &[Choices],
-        lane: usize,
-    ) -> Option<(Arc<Residue>, Option<Vec<usize>>)> {
-        let open = known.iter().filter(|side| side.is_none()).count();
-        if open == known.len() && !choices.iter().any(|each| each.prunes(lane)) {
-            return Some((parent.clone(), None));
+    fn account(&mut self) -> Result<()> {
+        let (Subdivision { cells, control, .. }, new) =
+            (self.search, LANES * std::mem::take(&mut self.splits));
+        if cells.spent.fetch_add(new, Relaxed) + new > cells.limit {
+            return Err(Kind::TooLarge.error(format!(
+                "the solid exhausts the budget of {} cells; raise `tolerance`, narrow `bounds`, or \
+                 look for long features that are very thin",
+                cells.limit
+            )));
         }
-        let (mut residue, kept) = (open > 0).then(|| parent.pruned(known, &mut self.stack))?;
-        if kept.len() <= 1 && residue.surfaces.iter().all(|surface| surface.is_plane) {
-            return None;
-        }
-        for (surface, &index) in residue.surfaces.iter_mut().zip(&kept) {
-            if choices[index].prunes(lane) {
-                surface.tape = Arc::new(surface.tape.pruned(&choices[index], lane));
-            }
-        }
-        self.unreserved_bytes += residue.bytes();
-        Some((Arc::new(residue), Some(kept)))
+        // About half of the cells are leaves, and their list is copied as it grows.
+        let bytes = std::mem::take(&mut self.examiner.bytes) + new * size_of::<Leaf>();
+        self.found.held.push(control.budget.reserve::<u8>(bytes, "the cells")?);
+        self.surfaces = 0;
+        control.check()
     }
 }

@@ -1,1 +1,225 @@
+//! Solids whose topology is known in other ways.
 
+use rayon::prelude::*;
+
+use super::*;
+use crate::expr::compile;
+use crate::extract::grid::Ambiguity;
+use crate::extract::grid::tests::{self as grid, contents};
+use crate::mesh::testing::{assert_near, assert_sound, closed_topology, placed_triangles, probes};
+use crate::volume::{Selection, Volume};
+
+fn mesh_within(
+    text: &str,
+    tolerance: f64,
+    max_cells: usize,
+    control: &Control,
+) -> Result<Extraction> {
+    extract(&compile(text, None, control)?, tolerance, max_cells, control)
+}
+
+fn made(text: &str, tolerance: f64) -> Extraction {
+    mesh_within(text, tolerance, MAX_CELLS, &Control::unlimited())
+        .unwrap_or_else(|error| panic!("{text}: {error}"))
+}
+
+#[track_caller]
+fn certified(text: &str, tolerance: f64) -> Mesh {
+    let Extraction { mesh, uncertain, distance, flaws, .. } = made(text, tolerance);
+    assert!(uncertain.is_empty() && flaws == 0 && distance <= tolerance, "{text}");
+    mesh
+}
+
+/// As it is, and turned.
+fn both_ways(text: &str) -> [String; 2] {
+    [text.to_owned(), format!("rotate({text}, 13, 52, 31)")]
+}
+
+#[test]
+fn small_features_and_flush_faces_are_certified() {
+    let cases = [
+        ("difference(box(2, 2, 2), sphere(1.3))", 1, 5),
+        ("difference(box(1, 1, 0.1), translate(cylinder(0.003, 1), 0.2, 0.1, 0))", 1, 1),
+        ("union(box(1, 1, 1), translate(sphere(1e-6), 0.7, 0, 0))", 2, 0),
+        ("difference(sphere(1), sphere(0.9999))", 2, 0),
+        ("union(translate(sphere(1), 2.0000001, 0, 0), sphere(1))", 2, 0),
+        ("union(translate(sphere(1), 1.9999, 0, 0), sphere(1))", 1, 0),
+        ("box(2, 2, 1e-5)", 1, 0),
+        ("torus(1, 0.4)", 1, 1),
+        ("difference(box(2, 2, 1), cylinder(0.5, 1))", 1, 1),
+        ("difference(box(3, 3, 3), box(1, 1, 3), box(1, 3, 1), box(3, 1, 1))", 1, 5),
+        ("union(cylinder(1, 1), translate(cylinder(1, 1), 0.5, 0, 1))", 1, 0),
+        (
+            "union(cylinder(1, 2), translate(difference(cylinder(2, 2), cylinder(1, 2)), 0, 0, 1))",
+            1,
+            0,
+        ),
+        (
+            "union(cylinder(1, 2), translate(cone(1, 0, 1), 0, 0, 1.5), translate(sphere(1), 0, 0, -1))",
+            1,
+            0,
+        ),
+        ("intersection(cylinder(1, 3), rotate(cylinder(1, 3), 90, 0, 0))", 1, 0),
+        ("smooth_union(box(2, 2, 1), translate(sphere(0.5), 0, 0, 1.1), 0.6)", 1, 0),
+        ("intersection(box(4, 4, 4), (abs(x) - 0.6)^2 + y^2 + z^2 < 1)", 1, 0),
+        ("intersection(box(4, 4, 4), 0 < z < sqrt(1 - x^2 - y^2))", 1, 0),
+        (
+            "intersection(box(4, 4, 1), 0.5 < sqrt(x^2 + y^2) < 1 + 0.2 * sin(3 * atan2(y, x)))",
+            1,
+            1,
+        ),
+    ];
+    cases.par_iter().for_each(|&(text, shells, genus)| {
+        for text in both_ways(text) {
+            assert_eq!(closed_topology(&certified(&text, 0.05)), (shells, genus), "{text}");
+        }
+    });
+}
+
+#[test]
+fn polyhedra_get_their_corners_and_no_more() {
+    let sides: Vec<String> =
+        (0..9).map(|side| format!("rotate(x + z < 1, 0, 0, {})", 40 * side)).collect();
+    for (text, vertices, volume) in [
+        ("box(1, 2, 3)".to_owned(), 8, 6.0),
+        ("union(box(0.1 + 0.2, 1, 1), translate(box(0.7, 1, 1), 0.5, 0, 0))".into(), 8, 1.0),
+        ("intersection(box(3, 3, 3), abs(x) + abs(y) + abs(z) < 1)".into(), 6, 4.0 / 3.0),
+        ("intersection(box(2, 2, 1), 0 < y < x / 1000)".into(), 6, 0.0005),
+        (
+            "union(box(2, 2, 2), intersection(box(9, 9, 9), 1 < z < 2 - max(abs(x), abs(y))))"
+                .into(),
+            9,
+            28.0 / 3.0,
+        ),
+        (
+            format!("intersection(box(9, 9, 4), {})", sides.join(", ")),
+            10,
+            81.0 * 20_f64.to_radians().tan(),
+        ),
+    ] {
+        for text in both_ways(&text) {
+            let total = assert_sound(&certified(&text, 0.01)).total();
+            assert_eq!(total.vertices, vertices, "{text}");
+            assert!((total.volume - volume).abs() < 1e-5, "{text}: {}", total.volume);
+        }
+    }
+    let mut corners =
+        certified("translate(box(2, 2, 2), 1, 1, 1)", 0.1).vertices().flatten().collect::<Vec<_>>();
+    corners.retain(|&along| along != 0.0 && along != 2.0);
+    assert!(corners.is_empty(), "{corners:?}");
+    assert!(certified("cone(1, 0, 2)", 0.1).vertices().any(|vertex| vertex == [0.0, 0.0, 1.0]));
+}
+
+#[test]
+fn the_mesh_is_within_its_bound_of_a_lens_both_ways() {
+    let rim = 0.19_f64.sqrt();
+    let distance = |point: Vec3| match (point.xy().norm(), point.z.abs() + 0.9) {
+        (around, along) if around * 0.9 > along * rim => (around - rim).hypot(point.z),
+        (around, along) => (around.hypot(along) - 1.0).abs(),
+    };
+    for tolerance in [0.1, 0.003] {
+        let found = made(
+            "intersection(translate(sphere(1), 0, 0, 0.9), translate(sphere(1), 0, 0, -0.9))",
+            tolerance,
+        );
+        let triangles = placed_triangles(&found.mesh);
+        assert!(
+            found.distance <= tolerance
+                && probes(&triangles).all(|point| distance(point) <= found.distance)
+        );
+        let on_lens = (0..900).map(|n| {
+            let (around, (sine, cosine)) = (rim * f64::from(n % 9) / 8.0, f64::from(n).sin_cos());
+            Vec3::new(
+                around * cosine,
+                around * sine,
+                ((1.0 - around * around).sqrt() - 0.9).copysign(sine),
+            )
+        });
+        assert_near(on_lens, &triangles, found.distance);
+    }
+}
+
+/// Unit cubes meet in every way that planes through one point can. Their topology is that of the
+/// voxels, and they are a manifold if no two touch along an edge or at a corner alone.
+#[test]
+fn stacked_cubes_are_certified_just_if_they_are_a_manifold() {
+    let manifolds = (0..40).into_par_iter().filter(|&seed| {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let voxels = Volume::from_fn([3, 2, 2], |at| u8::from(at == [0; 3] || random.f64() < 0.6));
+        let filled = (0..12).filter(|&n| voxels.samples::<u8>()[n] == 1);
+        let cubes: Vec<String> = filled
+            .map(|n| format!("translate(box(1, 1, 1), {}, {}, {})", n % 3, n / 3 % 2, n / 6))
+            .collect();
+        let found =
+            made(&both_ways(&format!("union({})", cubes.join(", ")))[seed as usize % 2], 0.1);
+        let meshed = |rule| grid::mesh(&voxels, &grid::settings(Selection::Label(1), rule));
+        let [joined, apart] = [Ambiguity::JoinInside, Ambiguity::JoinOutside].map(meshed);
+        assert_eq!(closed_topology(&found.mesh), closed_topology(&joined), "seed {seed}");
+        assert_eq!(
+            found.uncertain.is_empty(),
+            contents(&joined) == contents(&apart),
+            "seed {seed}"
+        );
+        found.uncertain.is_empty()
+    });
+    assert!((8..32).contains(&manifolds.count()));
+}
+
+#[test]
+fn contact_gets_a_closed_mesh_and_small_regions() {
+    // The contact is at the origin, or along the y axis as far as given.
+    let cases = [
+        ("union(translate(sphere(1), 1, 0, 0), translate(sphere(1), -1, 0, 0))", 0.0),
+        ("translate(difference(sphere(1), translate(sphere(0.5), 0.5, 0, 0)), -1, 0, 0)", 0.0),
+        (
+            "union(translate(box(1, 1, 1), 0, 0, -0.5), translate(rotate(cylinder(0.5, 0.2), 90, 0, 0), 0, 0, 0.5))",
+            0.1,
+        ),
+        (
+            "union(translate(box(1, 1, 1), 0.5, 0, 0.5), translate(box(1, 1, 1), -0.5, 0, -0.5))",
+            0.5,
+        ),
+        ("union(translate(cone(1, 0, 1), 0, 0, -0.5), translate(box(1, 1, 1), 0, 0, 0.5))", 0.0),
+        ("intersection(box(1, 1, 1), x^2 + y^2 < z^2)", 0.0),
+    ];
+    cases.par_iter().for_each(|&(text, length)| {
+        let Extraction { mesh, uncertain, .. } = made(text, 0.02);
+        assert!(assert_sound(&mesh).watertight, "{text}");
+        let contact = Aabb::around([-length, length].map(|y| Vec3::y() * y));
+        assert!(
+            uncertain
+                .iter()
+                .all(|region| contact.grown(0.08).union(*region) == contact.grown(0.08)),
+            "{text}"
+        );
+        for point in [contact.min, contact.centre(), contact.max] {
+            assert!(
+                uncertain.iter().any(|region| region.overlaps(&Aabb::around([point]))),
+                "{text}"
+            );
+        }
+    });
+}
+
+#[test]
+fn the_thread_count_changes_nothing() {
+    let [one, three] = [1, 3].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        let found = pool
+            .install(|| made("difference(torus(1, 0.4), box(1, 3, 0.3), sphere(0.6001))", 0.03));
+        (contents(&found.mesh), found.cells, found.distance)
+    });
+    assert!(one == three);
+}
+
+#[test]
+fn an_exhausted_budget_is_named() {
+    let message = |max_cells, control| {
+        mesh_within("sphere(1)", 1e-3, max_cells, &control).err().unwrap().to_string()
+    };
+    assert!(message(1000, Control::unlimited()).contains("budget of 1000 cells"));
+    assert!(
+        message(MAX_CELLS, Control::new(&crate::control::Ledger::new(1 << 20)))
+            .contains("memory limit")
+    );
+}

@@ -10,6 +10,8 @@ const LEAST_SHAPE: f64 = 0.08;
 const SWEEPS: [f64; 3] = [0.3, 0.7, 1.0];
 /// A sweep takes every so manyth vertex at a time. Errors would add up along a row of neighbours.
 const STRIDE: usize = 7;
+/// Keeps rounding from hiding the triangle that the centre lands in.
+const SLACK: f64 = 1e-9;
 const MAX_BLADES: usize = 12;
 
 /// What is known of a triangle.
@@ -117,25 +119,34 @@ impl Thinner<'_> {
 /// How far a fan about the origin moves along a unit vector if its centre slides to `target`.
 /// `None` if it would fold or get a sliver.
 ///
-/// While it slides, no point of a triangle rises faster than the volume that the triangle sweeps
-/// over the area that it shows.
+/// The gap between the old triangles and the new is largest at the centre, or where an old edge
+/// passes a new one.
 fn error_of_collapse(spokes: &[[Vec3; 2]], target: Vec3, view: Vec3) -> Option<f64> {
     let most = |a: f64, b: f64| if a > b { a } else { b };
     let thinness = |area: f64, a: Vec3, b: Vec3| {
         most(most(a.norm_squared(), b.norm_squared()), (a - b).norm_squared()) / area
     };
-    let (mut squared, mut old, mut new) = (0.0, 0.5 / LEAST_SHAPE, 0.0);
+    let (mut error, mut old, mut new) = (0.0, 0.5 / LEAST_SHAPE, 0.0);
     for &[a, b] in spokes {
         let normal = a.cross(&b);
-        let before = Some(normal.dot(&view)).filter(|&area| area > 0.0)?;
-        old = most(old, thinness(before, a, b));
-        if a != target && b != target {
-            let after =
-                Some((a - target).cross(&(b - target)).dot(&view)).filter(|&area| area > 0.0)?;
-            new = most(new, thinness(after, a - target, b - target));
-            // The mean of the inverse area on the way is below that of their geometric mean.
-            squared = most(squared, normal.dot(&target).powi(2) / (before * after));
+        old = most(old, thinness(Some(normal.dot(&view)).filter(|&area| area > 0.0)?, a, b));
+        if a == target || b == target {
+            continue;
+        }
+        let (before, after) = (target.cross(&a), b.cross(&target));
+        let area = Some((normal + before + after).dot(&view)).filter(|&area| area > 0.0)?;
+        new = most(new, thinness(area, a - target, b - target));
+        if before.dot(&view).min(after.dot(&view)) >= -SLACK * area {
+            error = most(error, normal.dot(&target).abs() / area);
+        }
+        // The old edges that pass the new one from the target to `a`.
+        let (beside_a, beside_target) = (view.cross(&a), view.cross(&target));
+        for [end, _] in spokes.iter().filter(|[end, _]| *end != a && *end != target) {
+            let (from_target, to_a) = (beside_target.dot(end), -beside_a.dot(end));
+            if from_target * to_a > 0.0 && from_target * before.dot(&view) >= 0.0 {
+                error = most(error, (before.dot(end) / (from_target + to_a)).abs());
+            }
         }
     }
-    (new <= old).then_some(squared.sqrt())
+    (new <= old).then_some(error)
 }
