@@ -95,10 +95,41 @@ def cheese(holes: int) -> Scene:
     return Scene(f"cube less {holes:,} ellipsoids", [cube], removed)
 
 
+@dataclass
+class Result:
+    name: str
+    report: dict[str, Any]
+    ms: float
+    peer_ms: float = 0
+    peer_triangles: int = 0
+
+    def row(self) -> list[str]:
+        topology, triangles = self.report["topology"], self.report["mesh"]["triangles"]
+        ours = [
+            f"{each:,.0f}" for each in (topology["shells"], topology["genus"], triangles, self.ms)
+        ]
+        theirs = [
+            f"{self.peer_triangles:,}",
+            f"{self.peer_ms:,.0f}",
+            f"{self.peer_ms / self.ms:.1f}×",
+        ]
+        return [self.name, *ours, *(theirs if self.peer_ms else [""] * 3)]
+
+
+def measure(scene: Scene, repeats: int, scratch: Path, with_peer: bool = True) -> Result:
+    """Medians of runs that take turns."""
+    times, peer = [], []
+    for _ in range(repeats):
+        report = scene.run(scratch).report
+        times.append(report["timings_ms"]["read"] + report["timings_ms"]["extract"])
+        peer.append(scene.run_peer(np.array(report["source"]["bounds"])) if with_peer else (0, 0))
+    return Result(scene.name, report, median(times), median(each[0] for each in peer), peer[0][1])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=12)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     build = [
         "cargo",
@@ -111,36 +142,22 @@ def main() -> None:
     ]
     subprocess.run([*map(str, build)], cwd=ROOT / "benches/fidget", check=True)
 
-    rows, ratios, times, areas, certified = [], [], [], [], True
     with tempfile.TemporaryDirectory() as folder:
-        for scene in [*map(random_scene, range(arguments.scenes)), cheese(100), cheese(1000)]:
-            report = scene.run(Path(folder)).report
-            bounds = np.array(report["source"]["bounds"])
-            pairs = [
-                (scene.run(Path(folder)), scene.run_peer(bounds)) for _ in range(arguments.repeats)
-            ]
-            ours = median(each.report["timings_ms"]["read"] + each.extract_ms for each, _ in pairs)
-            theirs = median(time for _, (time, _) in pairs)
-            counts = [
-                report["topology"]["shells"],
-                report["topology"]["genus"],
-                report["mesh"]["triangles"],
-            ]
-            rows.append(
-                [scene.name, *(f"{each:,.0f}" for each in (*counts, ours, pairs[0][1][1], theirs))]
-                + [f"{theirs / ours:.1f}×"]
-            )
-            ratios.append(theirs / ours)
-            times.append(ours)
-            areas.append(report["mesh"]["area"])
-            certified &= report["certificate"]["certified"]
+        scenes = [*map(random_scene, range(arguments.scenes)), cheese(100)]
+        results = [measure(scene, arguments.repeats, Path(folder)) for scene in scenes]
+        # The peer takes minutes on this one.
+        small, large = results[-1], measure(cheese(1000), arguments.repeats, Path(folder), False)
 
-    table(["solid", "shells", "genus", "triangles", "ms", "fidget: triangles", "ms", "ratio"], rows)
-    mean, slower, larger = geometric_mean(ratios[:-1]), times[-1] / times[-2], areas[-1] / areas[-2]
-    print(f"geometric mean without the last row: {mean:.1f}×")
-    print(
-        f"from 100 to 1,000 ellipsoids: {larger:.1f} times the area, {slower:.1f} times the time\n"
+    header = ["solid", "shells", "genus", "triangles", "ms", "fidget: triangles", "ms", "ratio"]
+    table(header, [each.row() for each in [*results, large]])
+    mean = geometric_mean(each.peer_ms / each.ms for each in results)
+    slower, larger = (
+        large.ms / small.ms,
+        large.report["mesh"]["area"] / small.report["mesh"]["area"],
     )
+    certified = all(each.report["certificate"]["certified"] for each in [*results, large])
+    print(f"geometric mean: {mean:.1f}×")
+    print(f"100 to 1,000 ellipsoids: {larger:.1f} times the area, {slower:.1f} times the time\n")
     judge(
         {
             "1.5 times as fast in geometric mean": mean >= 1.5,

@@ -97,7 +97,7 @@ pub(super) static BUILTINS: [Builtin; 24] = [
         };
         if let Some(axis) = factors.iter().position(|factor| !LENGTHS.contains(&factor.abs())) {
             return Err(
-                call.fault(1 + axis, "a factor must be between 1e-30 and 1e30, or their negatives")
+                call.fault(1 + axis, "a factor must be from 1e-30 to 1e30 in size; -1 mirrors")
             );
         }
         let [outward, inward] = [factors, factors.map(f64::recip)]
@@ -139,7 +139,7 @@ impl From<Primitive> for Value {
 
 impl Call<'_, '_> {
     pub(super) fn fault(&self, index: usize, message: &str) -> Error {
-        self.arguments[index].1.error(format!("{message}; write `{}`", self.usage))
+        self.arguments[index].1.error(message)
     }
 
     pub(super) fn number(&self, index: usize) -> Result<Node> {

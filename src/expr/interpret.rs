@@ -163,9 +163,7 @@ fn operate(call: &mut Call) -> Result<Value> {
         ("^", Some(exponent)) => return call.unary(Unary::Power(exponent)),
         ("^", None) => {
             if graph.as_constant(a).is_some_and(|base| base <= 0.0) {
-                return Err(
-                    call.fault(0, "with an exponent that varies, the base must be above zero")
-                );
+                return Err(call.fault(0, "the exponent varies; give it a base above zero"));
             }
             let logarithm = graph.unary(Unary::Log, a);
             let product = graph.binary(Binary::Mul, logarithm, b);

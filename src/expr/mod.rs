@@ -2,6 +2,7 @@
 //! that each have a tape.
 
 mod builtins;
+mod flatten;
 mod graph;
 mod interpret;
 mod jet;

@@ -1,5 +1,7 @@
 //! The primitives, centred at the origin, with z as their axis.
 
+use nalgebra::{Matrix3, Vector2};
+
 use super::graph::Graph;
 use super::op::{Binary, Frame, Node, Unary};
 use crate::math::{Aabb, Vec3};
@@ -82,6 +84,19 @@ impl Primitive {
                 graph.linear(distance, 1.0, -minor)
             }
         }
+    }
+
+    /// Of the frames that map to the same torus, a fixed one. Quadrics need none to be found equal.
+    pub(super) fn standard_frame(self, frame: &Frame) -> Frame {
+        if !matches!(self, Self::Torus(_)) {
+            return *frame;
+        }
+        let [first, second] =
+            [[0.48, 0.6, 0.64], [-0.79, 0.28, 0.55]].map(|any| frame.linear * Vec3::from(any));
+        let y = first.xy().try_normalize(0.0).unwrap_or(Vector2::y()).push(0.0);
+        let [x, z] = [y.cross(&Vec3::z()), Vec3::z()].map(|axis| axis * axis.dot(&second).signum());
+        Frame { linear: Matrix3::from_columns(&[x, y, z]).transpose(), shift: Vec3::zeros() }
+            .after(frame)
     }
 
     /// The point of a cone that has one, and a box around the part that [`Self::faces`] cuts off.

@@ -11,6 +11,8 @@ pub(super) struct Solid {
     /// How many shapes it has, with each use of a shared one counted.
     pub(super) parts: usize,
     pub(super) depth: usize,
+    /// Whether it has a box, a cylinder or a cone.
+    pub(super) has_flat_faces: bool,
 }
 
 pub(super) enum Shape {
@@ -40,7 +42,10 @@ impl Solid {
         };
         let parts = 1 + children.iter().map(|child| child.parts).sum::<usize>();
         let depth = 1 + children.iter().map(|child| child.depth).max().unwrap_or(0);
-        Rc::new(Self { shape, parts, depth })
+        let has_flat_faces =
+            matches!(shape, Shape::Primitive(Primitive::Box(_) | Primitive::Cone { .. }))
+                || children.iter().any(|child| child.has_flat_faces);
+        Rc::new(Self { shape, parts, depth, has_flat_faces })
     }
 
     /// A box around the solid. It is infinite where no primitive confines the solid.

@@ -107,7 +107,7 @@ impl Expansion {
         let is_saddle =
             axes.eigenvalues.min() * axes.eigenvalues.max() < -1e-12 * largest * largest;
         (2.0 * at_centre.abs() * least_bend + straight).sqrt().max(if is_saddle {
-            1e-3
+            0.25
         } else {
             0.0
         })

@@ -125,7 +125,10 @@ impl<'a> Parser<'a> {
         while !self.tokens.skip(")")? {
             items.push(item(self)?);
             if self.tokens.token != Token::Sign(")") && !self.tokens.skip(",")? {
-                let advice = format!("the list from {opened} is still open");
+                let advice = match self.tokens.token {
+                    Token::Name(_) | Token::Sign("(") => "add a comma, or `*` to multiply".into(),
+                    _ => format!("the list from {opened} is still open"),
+                };
                 return Err(self.unexpected("`,` or `)`", &advice));
             }
         }
@@ -196,6 +199,9 @@ impl<'a> Parser<'a> {
                 self.tokens.advance()?;
                 if self.tokens.skip("(")? {
                     self.call(name, place)
+                } else if self.tokens.token == Token::Sign("=") {
+                    let advice = "arguments have no names, and a definition starts with `let`";
+                    Err(self.unexpected("an operator", advice))
                 } else {
                     self.value(name, place)
                 }

@@ -44,8 +44,8 @@ pub(crate) fn is_degenerate(triangle: &Triangle) -> bool {
     view(triangle).is_none()
 }
 
-/// A quick proof that two triangles have no point in common: seen along the axis that the first
-/// faces most, one lies well beyond a side of the other. They may be apart without it.
+/// A quick proof that two triangles do not [`intersect`]: seen along the axis that the first faces
+/// most, one lies well beyond a side of the other, but for corners that it shares with that side.
 #[inline]
 pub(crate) fn look_apart(first: &Triangle, second: &Triangle) -> bool {
     let [u, v] =
@@ -59,7 +59,11 @@ pub(crate) fn look_apart(first: &Triangle, second: &Triangle) -> bool {
                 (left - right, 4.0 * f64::EPSILON * (left.abs() + right.abs()))
             };
             let (inward, error) = turn(&own[tip]);
-            let is_beyond = |point: &Vec3| turn(point).0 * inward.signum() < -turn(point).1;
+            let is_beyond = |point: &Vec3| {
+                turn(point).0 * inward.signum() < -turn(point).1
+                    || *point == own[from]
+                    || *point == own[to]
+            };
             (inward.abs() > error)
                 & is_beyond(&other[0])
                 & is_beyond(&other[1])
@@ -154,6 +158,7 @@ mod tests {
             for _ in 0..3 {
                 other.rotate_left(1);
                 assert_eq!(intersect(&base, &other), expected, "{case}");
+                assert!(!(expected && look_apart(&base, &other)), "{case}");
                 assert_eq!(intersect(&other, &base), expected, "{case}, swapped");
             }
         }

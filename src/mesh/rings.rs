@@ -36,8 +36,14 @@ pub(super) fn spread_vertices<C: Coordinate>(
         for run in triangles.chunks(1 << 16) {
             for &triangle in run {
                 let [a, b, c] = corners(points, triangle);
-                let normal = (b - a).cross(&(c - a)).try_normalize(0.0).unwrap_or_default();
-                triangle.into_iter().for_each(|vertex| views[vertex as usize] += normal);
+                let normal = (b - a).cross(&(c - a));
+                let opposite = [(c - b).norm(), (a - c).norm(), (b - a).norm()];
+                // Each corner counts by the sine of its angle, so that many slivers count as one face.
+                let scale = Some(opposite.iter().product::<f64>().recip())
+                    .filter(|scale| scale.is_finite());
+                for (vertex, length) in triangle.into_iter().zip(opposite) {
+                    views[vertex as usize] += normal * (length * scale.unwrap_or(0.0));
+                }
             }
             control.check()?;
         }

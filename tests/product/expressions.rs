@@ -32,6 +32,8 @@ fn bounds_clip_the_solid() {
             .unwrap()
     };
     assert_eq!([volume("x < y"), volume("box(2, 4, 9)"), volume("1 < 2")], [2.0, 2.0, 4.0]);
+    let snug = run("cone(1, 0, 2)", json!({ "bounds": [[-1, -1, -1], [1, 1, 1]] })).unwrap();
+    assert_eq!(snug["passed"], true);
 }
 
 #[test]
@@ -89,7 +91,8 @@ fn a_faulty_expression_is_refused_with_its_place_and_a_suggestion() {
         ("", "column 1: expected a number or a solid, found the end"),
         ("box(1, 2)", "write `box(sx, sy, sz)`"),
         ("sphere(1", "the list from line 1, column 1 is still open"),
-        ("sphere(2x)", "column 9: expected `,` or `)`"),
+        ("sphere(2x)", "column 9: expected `,` or `)`, found `x`; add a comma, or `*`"),
+        ("sphere(r = 1)", "arguments have no names"),
         ("x**2 < 1", "write a power as `a^b`"),
         ("sphere(1) | sphere(2)", "write `union(a, b)`"),
         ("sphere(1) - sphere(2)", "solids combine by `union`"),

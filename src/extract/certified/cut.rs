@@ -29,8 +29,9 @@ pub(super) struct Key {
 }
 
 impl Key {
-    pub(super) fn of_tip(cap: usize) -> Self {
-        Self { simplex: [0; 3], surfaces: [2 * cap as u32; 3] }
+    /// A vertex that a flat patch adds. It counts as a corner, so that it stays where it is.
+    pub(super) fn within(patch: Patch, number: u32) -> Self {
+        Self { simplex: [number, patch.solid_below.into(), 0], surfaces: [patch.surface as u32; 3] }
     }
 
     /// The numbers in the scene of the surfaces that it is on.

@@ -4,10 +4,16 @@ use foldhash::{HashMap, HashSet};
 
 use super::arrangement::Patch;
 use super::cut::Key;
-use super::outline;
+use super::delaunay::Delaunay;
+use super::polish::height;
 use crate::expr::Scene;
 use crate::extract::piece::Piece;
 use crate::math::Vec3;
+
+/// A finely divided round outline gives many triangles too low for float32, which no flip can mend.
+/// A face with more of them than this gets points within it.
+const MAX_LOW: usize = 64;
+const LOW: f64 = 1e-6;
 
 pub(super) type Crease = (Patch, [(Key, Vec3); 2]);
 
@@ -44,17 +50,26 @@ pub(super) fn fill(
 
     let triangles = match tip {
         Some(point) => {
-            vertices.push((Key::of_tip(surface / 2), point));
+            vertices.push((Key::within(creases[0].0, 0), point));
             sides.iter().map(|&[from, to]| [from, to, vertices.len() as u32 - 1]).collect()
         }
         None => {
             let [x, y, z, _] = scene.surfaces[surface / 2].as_plane()?;
             let outward = Vec3::new(x, y, z) * if solid_below { 1.0 } else { -1.0 };
-            outline::delaunay(
-                &sides,
-                &Vec::from_iter(vertices.iter().map(|vertex| vertex.1)),
-                outward,
-            )?
+            let points: Vec<Vec3> = vertices.iter().map(|vertex| vertex.1).collect();
+            let mut patch = Delaunay::of(&sides, &points, outward)?;
+            let triangles = patch.triangles()?;
+            let is_low =
+                |triangle: &&[u32; 3]| height(triangle.map(|corner| points[corner as usize])) < LOW;
+            if triangles.iter().filter(is_low).count() <= MAX_LOW {
+                triangles
+            } else {
+                let added = patch.refine(LOW * LOW, points.len() as u32).into_iter().zip(0..);
+                vertices.extend(
+                    added.map(|(point, number)| (Key::within(creases[0].0, number), point)),
+                );
+                patch.triangles()?
+            }
         }
     };
     let mut piece = Piece::default();

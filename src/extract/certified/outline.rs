@@ -1,10 +1,8 @@
-//! Fills the outline of a flat patch with triangles.
+//! Fills the outline of a patch within one tetrahedron with triangles.
 
 use std::ops::Range;
 
-use spade::handles::FixedVertexHandle;
-use spade::{ConstrainedDelaunayTriangulation, Point2, Triangulation};
-
+use super::delaunay::Delaunay;
 use crate::extract::polygon::{self, Corner};
 use crate::math::Vec3;
 use crate::math::triangle::Triangle;
@@ -19,7 +17,7 @@ pub(super) struct Side {
 
 pub(super) type Outline = Vec<Side>;
 
-/// For a patch within one tetrahedron. One loop gets triangles however small it is.
+/// One loop gets triangles however small it is.
 pub(super) fn fill(sides: &mut Outline, points: &[Vec3]) -> Option<Vec<[u32; 3]>> {
     let loops = into_loops(sides)?;
     let area = |ring: &[Side]| -> Vec3 {
@@ -30,7 +28,8 @@ pub(super) fn fill(sides: &mut Outline, points: &[Vec3]) -> Option<Vec<[u32; 3]>
         let normal = loops.iter().map(|ring| area(&sides[ring.clone()])).sum();
         let is_hole = |ring: &Range<usize>| area(&sides[ring.clone()]).dot(&normal) < 0.0;
         if loops.iter().any(is_hole) {
-            return delaunay(&Vec::from_iter(sides.iter().map(|side| side.ends)), points, normal);
+            let sides = Vec::from_iter(sides.iter().map(|side| side.ends));
+            return Delaunay::of(&sides, points, normal)?.triangles();
         }
     }
     let mut all = Vec::new();
@@ -72,50 +71,4 @@ fn cost(&[a, b, c]: &Triangle) -> f64 {
     let area = (b - a).cross(&(c - a)).norm();
     let size = (b - a).norm_squared().max((c - b).norm_squared()).max((a - c).norm_squared());
     area + 1e-9 * size * (size / area).min(1e6)
-}
-
-/// The constrained Delaunay triangulation of what is left of the sides, seen against the normal.
-/// `None` if rounding has made them touch.
-pub(super) fn delaunay(sides: &[[u32; 2]], points: &[Vec3], normal: Vec3) -> Option<Vec<[u32; 3]>> {
-    let normal = normal.try_normalize(0.0)?;
-    let across = normal.cross(&Vec3::ith(normal.iamin(), 1.0)).normalize();
-    let up = normal.cross(&across);
-    let mut vertices: Vec<u32> = sides.iter().map(|side| side[0]).collect();
-    vertices.sort_unstable();
-    vertices.dedup();
-    let place = |&vertex: &u32| {
-        let point = points[vertex as usize];
-        spade::mitigate_underflow(Point2::new(point.dot(&across), point.dot(&up)))
-    };
-    let numbered = |&[from, to]: &[u32; 2]| {
-        Some([vertices.binary_search(&from).ok()?, vertices.binary_search(&to).ok()?])
-    };
-    let edges: Vec<[usize; 2]> = sides.iter().map(numbered).collect::<Option<_>>()?;
-    let mut crossed = false;
-    let places = vertices.iter().map(place).collect();
-    let plane = ConstrainedDelaunayTriangulation::<Point2<f64>>::try_bulk_load_cdt(
-        places,
-        edges.clone(),
-        |_| crossed = true,
-    )
-    .ok()?;
-    if crossed || plane.num_vertices() != vertices.len() {
-        return None;
-    }
-
-    let edge = |ends: &[usize; 2]| {
-        let [from, to] = ends.map(FixedVertexHandle::from_index);
-        plane.get_edge_from_neighbors(from, to)
-    };
-    let mut pending: Vec<_> = edges.iter().map(edge).collect::<Option<_>>()?;
-    let (mut seen, mut triangles) = (vec![false; plane.num_all_faces()], Vec::new());
-    while let Some(edge) = pending.pop() {
-        let face = edge.face().as_inner()?;
-        if !std::mem::replace(&mut seen[face.index()], true) {
-            triangles.push(face.vertices().map(|vertex| vertices[vertex.index()]));
-            let open = face.adjacent_edges().into_iter().filter(|edge| !edge.is_constraint_edge());
-            pending.extend(open.map(|edge| edge.rev()));
-        }
-    }
-    Some(triangles)
 }

@@ -1,7 +1,7 @@
 //! Removes what is too small to survive rounding: short edges collapse, and flat triangles flip.
 //! Neither changes the topology.
 
-use std::collections::VecDeque;
+use std::collections::{BTreeSet, VecDeque};
 
 use rayon::prelude::*;
 
@@ -23,7 +23,7 @@ pub(super) struct Polisher {
 }
 
 /// The height of a triangle over its longest side.
-fn height([a, b, c]: Triangle) -> f64 {
+pub(super) fn height([a, b, c]: Triangle) -> f64 {
     let longest = (b - a).norm_squared().max((c - b).norm_squared()).max((a - c).norm_squared());
     if longest > 0.0 { ((b - a).cross(&(c - a)).norm_squared() / longest).sqrt() } else { 0.0 }
 }
@@ -58,6 +58,18 @@ impl Polisher {
             changed |= self.mend(triangle);
         }
         changed
+    }
+
+    /// The triangles that share a corner with any of these.
+    pub(super) fn around(&mut self, triangles: &[usize]) -> Vec<usize> {
+        let corners: Vec<u32> =
+            triangles.iter().filter_map(|&each| self.mesh.corners(each)).flatten().collect();
+        let mut all = Vec::new();
+        for vertex in BTreeSet::from_iter(corners) {
+            self.mesh.fan(vertex, &mut self.fans[0]);
+            all.extend(self.fans[0].iter().map(|blade| blade.triangle));
+        }
+        all
     }
 
     fn length(&self, a: u32, b: u32) -> f64 {

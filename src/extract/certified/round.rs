@@ -77,7 +77,8 @@ pub(super) fn round(
         last_flaws = flawed.len();
         while !mended && is_improving && least < (MOST_HEIGHT * ulp).min(allowance) {
             least *= 4.0;
-            mended = polisher.polish(flawed.par_iter().copied(), least);
+            let around = polisher.around(&flawed);
+            mended = polisher.polish(around.into_par_iter(), least);
         }
         if !mended {
             let thinned = kept

@@ -6,6 +6,7 @@ use super::*;
 use crate::expr::compile;
 use crate::extract::grid::Ambiguity;
 use crate::extract::grid::tests::{self as grid, contents};
+use crate::math::Vec3;
 use crate::mesh::testing::{assert_near, assert_sound, closed_topology, placed_triangles, probes};
 use crate::volume::{Selection, Volume};
 
@@ -46,6 +47,15 @@ fn small_features_and_flush_faces_are_certified() {
         ("union(translate(sphere(1), 1.9999, 0, 0), sphere(1))", 1, 0),
         ("box(2, 2, 1e-5)", 1, 0),
         ("torus(1, 0.4)", 1, 1),
+        ("difference(torus(1, 0.4), intersection(rotate(torus(1, 0.4), 180, 0, 70), x > 0))", 1, 0),
+        ("union(cone(1, 0, 2), translate(cone(0.5, 0, 1), 0, 0, 0.5))", 1, 0),
+        ("difference(cone(1, 0.5, 1), cone(0.833333333333, 0.666666666667, 1 / 3))", 2, 0),
+        (
+            "difference(smooth_union(box(3, 3, 1), sphere(0.7), 0.2), translate(cylinder(0.2, 1), 1, 1, 0))",
+            1,
+            1,
+        ),
+        ("smooth_union(intersection(torus(1, 0.4), log(x^2 - 0.25) < 5), sphere(0.2), 0.01)", 3, 0),
         ("difference(box(2, 2, 1), cylinder(0.5, 1))", 1, 1),
         ("difference(box(3, 3, 3), box(1, 1, 3), box(1, 3, 1), box(3, 1, 1))", 1, 5),
         ("union(cylinder(1, 1), translate(cylinder(1, 1), 0.5, 0, 1))", 1, 0),
@@ -199,6 +209,12 @@ fn contact_gets_a_closed_mesh_and_small_regions() {
             );
         }
     });
+}
+
+#[test]
+fn a_flat_face_with_a_fine_round_outline_fits_float32() {
+    let mesh = certified("intersection(cone(1, 0, 0.05), y > 0.97)", 0.01);
+    assert_eq!((closed_topology(&mesh), mesh.has_doubles()), ((1, 0), false));
 }
 
 #[test]

@@ -37,7 +37,7 @@ pub(super) struct Cutting {
 }
 
 impl Grading {
-    pub(super) fn of(split: &[Cube], control: &Control) -> Result<Self> {
+    pub(super) fn of<'a>(split: impl Iterator<Item = &'a Cube>, control: &Control) -> Result<Self> {
         let mut levels = vec![HashSet::default(); usize::from(FLOOR)];
         for &cube in split {
             levels[usize::from(cube.level)].insert(cube);

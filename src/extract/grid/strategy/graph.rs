@@ -1,7 +1,7 @@
 //! The X-face graph: ambiguous cubes, linked by the ambiguous faces that they share. It is cut
 //! into groups whose choices have no bearing on each other.
 
-use foldhash::{HashMap, HashMapExt};
+use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::regions::{Regions, Rim};
@@ -17,6 +17,8 @@ use crate::math::UnionFind;
 
 /// For the cube, up to three faces, their copies in a group, and a search's arrays.
 pub(super) const BYTES_PER_CUBE: usize = 2 * (size_of::<Cube>() + 3 * size_of::<XFace>()) + 128;
+
+const CUBES_PER_TASK: usize = 512;
 
 /// Two regions that a choice would join.
 pub(super) type Link = [u32; 2];
@@ -45,7 +47,6 @@ pub(super) struct XFace {
     pub(super) interpolated: bool,
 }
 
-#[derive(Default)]
 pub(super) struct Group {
     pub(super) cubes: Vec<Cube>,
     pub(super) faces: Vec<XFace>,
@@ -153,19 +154,21 @@ fn whole_graph(
         })
         .collect();
     let order = |place: [usize; 3]| {
-        let [x, y, z] = field.storage.triple(place);
-        [z, y, x]
+        let [x, y, z] = field.storage.triple(place).map(|at| at as u64);
+        z << 42 | y << 21 | x
     };
+    let orders: Vec<u64> = cells.iter().map(|cell| order(cell.place())).collect();
     let beside = |cell: &Special, face: Face| {
         let (mut place, axis) = (cell.place(), field.storage.axis(face.axis()));
         place[axis] = if face.is_high() { place[axis] + 1 } else { place[axis] - 1 };
-        cells.partition_point(|other| order(other.place()) < order(place))
+        let wanted = order(place);
+        orders.partition_point(|&other| other < wanted)
     };
     let number = |owner: usize, face: Face| {
         first_face[owner] + (owned(cells[owner]).0 & ((1 << face.0) - 1)).count_ones()
     };
 
-    let build = |(index, cell): (usize, &&mut Special)| {
+    let build = |index: usize, cell: &Special, faces: &mut Vec<XFace>| {
         let node = |corner: Corner| field.node(cell.place(), corner);
         let (interpolated, found) = rule::interpolated(cell, field);
         let offered = if cell.faces == Faces::default() {
@@ -183,7 +186,6 @@ fn whole_graph(
             faces: [0; 6],
             tunnel,
         };
-        let mut faces = Vec::new();
         for face in cell.faces.iter() {
             let outer = is_outer(cell, face);
             let other = if outer { index } else { beside(cell, face) };
@@ -208,17 +210,23 @@ fn whole_graph(
                 interpolated: interpolated.contains(face),
             });
         }
-        (cube, faces)
+        cube
     };
-    let (cubes, faces): (Vec<Cube>, Vec<Vec<XFace>>) =
-        cells.par_iter().enumerate().map(build).unzip();
-    let mut whole = Group { cubes, faces: faces.into_iter().flatten().collect(), regions: 0 };
-    number_regions_from_zero(&mut whole);
+    let runs = cells.par_chunks(CUBES_PER_TASK).enumerate().map(|(run, cells)| {
+        let mut faces = Vec::with_capacity(cells.len());
+        let cubes = Vec::from_iter(
+            (run * CUBES_PER_TASK..).zip(cells).map(|(index, cell)| build(index, cell, &mut faces)),
+        );
+        control.check().map(|()| (cubes, faces))
+    });
+    let (cubes, faces): (Vec<Vec<Cube>>, Vec<Vec<XFace>>) = runs.collect::<Result<_>>()?;
+    let mut whole = Group { cubes: cubes.concat(), faces: faces.concat(), regions: 0 };
+    number_regions_from_zero(&mut whole, &mut HashMap::default());
     Ok(whole)
 }
 
-fn number_regions_from_zero(group: &mut Group) {
-    let mut numbers = HashMap::new();
+fn number_regions_from_zero(group: &mut Group, numbers: &mut HashMap<u32, u32>) {
+    numbers.clear();
     group.renumber_regions(|region| {
         let next = numbers.len() as u32;
         *numbers.entry(region).or_insert(next)
@@ -229,7 +237,15 @@ fn number_regions_from_zero(group: &mut Group) {
 /// The groups are numbered in the order of their first cubes.
 fn split(whole: Group, group_of: &[u32]) -> Vec<Group> {
     let count = group_of[..whole.cubes.len()].iter().max().map_or(0, |&last| last as usize + 1);
-    let mut groups: Vec<Group> = (0..count).map(|_| Group::default()).collect();
+    let mut sizes = vec![[0; 2]; count];
+    group_of[..whole.cubes.len()].iter().for_each(|&group| sizes[group as usize][0] += 1);
+    whole.faces.iter().for_each(|face| sizes[group_of[face.cubes[0] as usize] as usize][1] += 1);
+    let empty = |[cubes, faces]: [usize; 2]| Group {
+        cubes: Vec::with_capacity(cubes),
+        faces: Vec::with_capacity(faces),
+        regions: 0,
+    };
+    let mut groups: Vec<Group> = sizes.into_iter().map(empty).collect();
     let mut new_cube = Vec::with_capacity(whole.cubes.len());
     for (cube, &group) in whole.cubes.into_iter().zip(group_of) {
         new_cube.push(groups[group as usize].cubes.len() as u32);
@@ -241,13 +257,13 @@ fn split(whole: Group, group_of: &[u32]) -> Vec<Group> {
         new_face.push(faces.len() as u32);
         faces.push(XFace { cubes: face.cubes.map(|cube| new_cube[cube as usize]), ..face });
     }
-    groups.par_iter_mut().for_each(|group| {
+    groups.par_iter_mut().for_each_init(HashMap::default, |numbers, group| {
         for cube in &mut group.cubes {
             for slot in cube.ambiguous.iter().map(|face| usize::from(face.0)) {
                 cube.faces[slot] = new_face[cube.faces[slot] as usize];
             }
         }
-        number_regions_from_zero(group);
+        number_regions_from_zero(group, numbers);
     });
     groups
 }

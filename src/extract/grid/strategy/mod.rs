@@ -21,6 +21,9 @@ use super::mask::Mask;
 use crate::control::Control;
 use crate::error::Result;
 
+/// Most groups are a cube or two.
+const GROUPS_PER_TASK: usize = 64;
+
 /// What a strategy optimizes, and what then breaks ties.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Goal {
@@ -52,10 +55,12 @@ pub(super) fn decide(
     }
     let groups = graph::independent_groups(&ambiguous, field, mask, control)?;
     let meter = control.meter(0.5..0.6, ambiguous.len());
-    let solved = groups.into_par_iter().with_min_len(16).map(|group| {
-        let joined = search::best(&group, goal, control)?;
-        meter.advance(group.cubes.len())?;
-        Ok(search::patches(&group, goal, &joined))
+    let solved = groups.into_par_iter().chunks(GROUPS_PER_TASK).map(|groups| {
+        let mut patches = Vec::with_capacity(groups.iter().map(|group| group.cubes.len()).sum());
+        for group in &groups {
+            search::solve(group, goal, control, |cube, patch| patches.push((cube.cell, patch)))?;
+        }
+        meter.advance(patches.len()).map(|()| patches)
     });
     for (cell, patch) in solved.collect::<Result<Vec<_>>>()?.into_iter().flatten() {
         ambiguous[cell].patch = patch;

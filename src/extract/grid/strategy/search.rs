@@ -12,7 +12,21 @@ use crate::extract::grid::patch::Patch;
 const EXACT_FACES: usize = 10;
 const GOALS: [Goal; 4] = [Goal::MinTriangles, Goal::MaxGenus, Goal::MaxShells, Goal::MinShells];
 
-pub(super) fn best(group: &Group, goal: Goal, control: &Control) -> Result<Vec<bool>> {
+/// Visits each cube with its patch.
+pub(super) fn solve(
+    group: &Group,
+    goal: Goal,
+    control: &Control,
+    visit: impl FnMut(&Cube, &'static Patch),
+) -> Result<()> {
+    let mut judge = Judge::new(group);
+    let joined = if group.faces.is_empty() { Vec::new() } else { best(&mut judge, goal, control)? };
+    judge.cost(goal, &joined, visit);
+    Ok(())
+}
+
+fn best(judge: &mut Judge, goal: Goal, control: &Control) -> Result<Vec<bool>> {
+    let group = judge.group;
     let count = group.faces.len();
     let interpolated: Vec<bool> = group.faces.iter().map(|face| face.interpolated).collect();
     // Where nothing can change the shells, every measure is a sum over cubes.
@@ -26,12 +40,12 @@ pub(super) fn best(group: &Group, goal: Goal, control: &Control) -> Result<Vec<b
             control,
         );
     }
-    let mut judge = Judge::new(group);
     if count <= EXACT_FACES {
         // Counting from the interpolant's choice keeps it where nothing is better.
-        let mut joined = interpolated.clone();
+        let mut joined = interpolated;
         let choose = |flips: u32, joined: &mut [bool]| {
-            (0..count).for_each(|n| joined[n] = interpolated[n] != (flips >> n & 1 == 1))
+            (0..count)
+                .for_each(|n| joined[n] = group.faces[n].interpolated != (flips >> n & 1 == 1))
         };
         let flips = (0..1 << count).min_by_key(|&flips| {
             choose(flips, &mut joined);
@@ -59,13 +73,6 @@ pub(super) fn best(group: &Group, goal: Goal, control: &Control) -> Result<Vec<b
         )?);
     }
     Ok(judge.cheapest(goal, &candidates).to_vec())
-}
-
-/// The patch of each cube, with the cube's place among the ambiguous cells.
-pub(super) fn patches(group: &Group, goal: Goal, joined: &[bool]) -> Vec<(usize, &'static Patch)> {
-    let mut patches = Vec::with_capacity(group.cubes.len());
-    Judge::new(group).cost(goal, joined, |cube, patch| patches.push((cube.cell, patch)));
-    patches
 }
 
 /// The part of a goal's cost that one cube decides.

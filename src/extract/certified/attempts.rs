@@ -1,0 +1,100 @@
+//! Cuts the leaves until exact tests find no flaw in the rounded mesh.
+//!
+//! Flaws come by chance. So around one, the next attempt has smaller cells and does no thinning.
+//! The last attempts keep doubles.
+
+use foldhash::HashMap;
+
+use super::assemble::Assembler;
+use super::cut::{self, JITTER, Rules};
+use super::examine::Demands;
+use super::lattice::FLOOR;
+use super::round::{self, Rounded};
+use super::subdivide::{Found, Leaf};
+use super::tetrahedra::Grading;
+use super::{ROUNDING_SHARE, THINNING_SHARE};
+use crate::control::Control;
+use crate::error::{Kind, Result};
+use crate::expr::Scene;
+use crate::math::{Aabb, Vec3};
+
+const MAX_ATTEMPTS: u64 = 8;
+/// How many meshes are rounded to float32, and how many in all.
+const SINGLE_ROUNDINGS: usize = 2;
+const MAX_ROUNDINGS: usize = 4;
+/// With more flaws than this, chance is not the cause, and nothing is thinned anywhere.
+const MAX_FLAWS: usize = 500;
+/// Thinning stays within this many times a cell's own error, as the walls near it may be that close.
+const THINNING_REACH: f64 = 8.0;
+
+/// The mesh with the fewest flaws. `tips` are as the [`Assembler`] takes them.
+pub(super) fn best_mesh(
+    scene: &Scene,
+    Found { leaves, split, .. }: &Found,
+    tips: &HashMap<usize, Vec3>,
+    Demands { lattice, thickness, .. }: Demands,
+    tolerance: f64,
+    control: &Control,
+) -> Result<Rounded> {
+    let (mut best, mut flaws, mut roundings): (Option<Rounded>, Vec<Aabb>, _) =
+        (None, Vec::new(), 0);
+    let (mut grading, mut finer) = (Grading::of(split.iter(), control)?, Vec::new());
+    for attempt in 0..MAX_ATTEMPTS {
+        let shift = |surface: u64| {
+            Vec3::from_fn(|axis, _| {
+                JITTER * cut::scatter(attempt << 48 | surface << 2 | axis as u64)
+            })
+        };
+        let jitter: Vec<Vec3> = (0..scene.surfaces.len() as u64).map(shift).collect();
+        let is_flawed =
+            |flaws: &[Aabb], place: Aabb| flaws.iter().any(|flaw| flaw.overlaps(&place));
+        let allowance = |leaf: &Leaf| {
+            let near = lattice.bounds(leaf.cube).grown(lattice.side(leaf.cube.level));
+            let bound = leaf.bound.filter(|bound| {
+                bound.has_room && flaws.len() <= MAX_FLAWS && !is_flawed(&flaws, near)
+            });
+            bound.map_or(0.0, |bound| {
+                (THINNING_REACH * bound.distance).min(THINNING_SHARE * tolerance)
+            })
+        };
+        let assembler = Assembler { scene, leaves, grading: &grading, tips, control };
+        let Some(assembly) =
+            assembler.run(&Rules { lattice, thickness, jitter: &jitter }, &allowance)?
+        else {
+            continue;
+        };
+        let may_be_single = roundings < SINGLE_ROUNDINGS;
+        let Some(rounded) =
+            round::round(assembly, scene, may_be_single, ROUNDING_SHARE * tolerance, control)?
+        else {
+            continue;
+        };
+        flaws.extend(&rounded.flaws);
+        roundings += 1;
+        let kept =
+            best.take().filter(|best| best.flaws.len() <= rounded.flaws.len()).unwrap_or(rounded);
+        if best.insert(kept).flaws.is_empty() || roundings == MAX_ROUNDINGS {
+            break;
+        }
+        // A long triangle on a plane tells little about where its flaw is.
+        for leaf in leaves
+            .iter()
+            .filter(|leaf| flaws.len() <= MAX_FLAWS && is_flawed(&flaws, lattice.bounds(leaf.cube)))
+        {
+            grading.for_each_cell(leaf.cube, &mut |cell| {
+                let is_within = |flaw: &Aabb| {
+                    flaw.overlaps(&lattice.bounds(cell))
+                        && (flaw.max - flaw.min).max() < lattice.side(cell.level)
+                };
+                finer.extend((cell.level < FLOOR && flaws.iter().any(is_within)).then_some(cell));
+            });
+        }
+        grading = Grading::of(split.iter().chain(&finer), control)?;
+    }
+    best.ok_or_else(|| {
+        Kind::TooLarge.error(
+            "the solid has detail that floating-point numbers cannot hold apart; look for surfaces \
+             that almost coincide",
+        )
+    })
+}
