@@ -15,7 +15,8 @@ use crate::control::{Control, Reservation};
 use crate::error::{Kind, Result};
 use crate::math::{Aabb, Vec3};
 
-/// A blend adds nothing further than its width from either solid. This is a little more, and not round.
+/// A blend adds nothing further than its width from either solid. This is a little more, and is
+/// not round, so that no surface is likely to lie just there.
 const BLEND_REACH: f64 = 1.137_291;
 const MAX_STEPS_PER_SURFACE: usize = 200_000;
 const MAX_STEPS: usize = 20_000_000;
@@ -111,20 +112,19 @@ impl<'a> Builder<'a> {
         inside: bool,
     ) -> Result<()> {
         let (faces, tip) = (primitive.faces(self.graph), primitive.tip());
-        let (inward, mut side) = (&primitive.standard_frame(inward), None);
-        for &face in &faces[..faces.len() - usize::from(tip.is_some())] {
-            let number = self.side(face, inward, inside, true)?;
-            side = side.or(number);
+        let (inward, mut numbers) = (&primitive.standard_frame(inward), Vec::new());
+        let (shared, caps) = faces.split_at(faces.len() - usize::from(tip.is_some()));
+        for &face in shared {
+            numbers.extend(self.side(face, inward, inside, true)?);
         }
-        if let Some((point, around)) = tip {
-            let side = side.unwrap_or(usize::MAX);
+        if let (Some((point, around)), &[side, ..], &[cap]) = (tip, &numbers[..], caps) {
             let (point, axis) = (outward.apply(point), outward.linear * point);
             // Cones with one side and one point are cut off by one plane.
             match self.tips.iter().find(|tip| tip.side == side && tip.axis.dot(&axis) > 0.0) {
                 Some(tip) => self.gates.push(Gate::Side(tip.cap as u32, inside)),
                 None => {
                     let around = around.bounds(&Frame { shift: point, ..*outward }, 0.0);
-                    let cap = self.side(faces[faces.len() - 1], inward, inside, false)?;
+                    let cap = self.side(cap, inward, inside, false)?;
                     self.tips.extend(cap.map(|cap| Tip { point, axis, around, side, cap }));
                 }
             }

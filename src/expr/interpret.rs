@@ -58,7 +58,7 @@ impl<'text> Interpreter<'_, 'text> {
         if self.depth > MAX_DEPTH {
             return too_deep();
         }
-        if self.terms % 4096 == 0 {
+        if self.terms.is_multiple_of(4096) {
             self.control.check()?;
         }
         let value = self.compute(term, parameters)?;

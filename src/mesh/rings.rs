@@ -38,7 +38,7 @@ pub(super) fn spread_vertices<C: Coordinate>(
                 let [a, b, c] = corners(points, triangle);
                 let normal = (b - a).cross(&(c - a));
                 let opposite = [(c - b).norm(), (a - c).norm(), (b - a).norm()];
-                // Each corner counts by the sine of its angle, so that many slivers count as one face.
+                // A corner counts by the sine of its angle, so that many slivers count as one face.
                 let scale = Some(opposite.iter().product::<f64>().recip())
                     .filter(|scale| scale.is_finite());
                 for (vertex, length) in triangle.into_iter().zip(opposite) {

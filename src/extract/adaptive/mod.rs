@@ -35,6 +35,8 @@ pub(crate) struct Adaptation {
     pub(crate) balanced: bool,
 }
 
+type Meshed = (Cube, Piece<u64>);
+
 enum Verdict {
     Empty,
     Stands(Piece<u64>),
@@ -63,8 +65,7 @@ pub(crate) fn extract(
     };
     loop {
         refiner.settle()?;
-        let pieces: Vec<&(Cube, Piece<u64>)> =
-            refiner.pieces.iter().flatten().map(Box::as_ref).collect();
+        let pieces: Vec<&Meshed> = refiner.pieces.iter().flatten().map(Box::as_ref).collect();
         let mesh = piece::join(
             &Vec::from_iter(pieces.iter().map(|(_, piece)| piece)),
             settings.precision.doubles,
@@ -100,7 +101,7 @@ struct Refiner<'a> {
     control: &'a Control,
     tree: Tree,
     /// For each node of the tree.
-    pieces: Vec<Option<Box<(Cube, Piece<u64>)>>>,
+    pieces: Vec<Option<Box<Meshed>>>,
     untried: Vec<Cube>,
     /// Leaves that stood before a neighbour was split.
     stale: Vec<Cube>,

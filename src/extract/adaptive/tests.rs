@@ -71,7 +71,11 @@ fn topology_and_distance_hold_under_every_setting() {
             ..above_zero()
         };
         let tolerance = [0.05, 0.3, 0.5, 2.0, 100.0][random.usize(..5)];
-        assert_faithful(&volume, &settings, Adaptation { tolerance, balanced: seed % 3 == 0 });
+        assert_faithful(
+            &volume,
+            &settings,
+            Adaptation { tolerance, balanced: seed.is_multiple_of(3) },
+        );
     });
 }
 

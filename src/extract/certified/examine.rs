@@ -147,8 +147,8 @@ impl<'a> Examiner<'a> {
         }
     }
 
-    /// A child's residue, and unless it has all of its parent's surfaces, which. `None` if the child
-    /// is plain.
+    /// A child's residue, and unless it has all of its parent's surfaces, which. `None` if the
+    /// child is plain.
     fn narrowed(
         &mut self,
         parent: &Arc<Residue>,

@@ -16,7 +16,7 @@ pub(super) type Wall<'a> = (&'a Sheet, bool);
 /// What a direction establishes.
 #[derive(Clone, Copy)]
 pub(super) struct Sight {
-    /// The farthest that the solid's boundary moves between the true functions and the interpolants.
+    /// The farthest that the boundary moves between the true functions and the interpolants.
     pub(super) distance: f64,
     /// The sine of the shallowest angle at which a curved wall is seen.
     pub(super) sine: f64,
