@@ -10,7 +10,7 @@ from statistics import geometric_mean, median
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from harness import Run, judge, run, table
 
@@ -66,8 +66,8 @@ class Scene:
         return float(time), int(triangles)
 
 
-def placed(kind: str, sizes: Any, random: np.random.Generator, spread: float) -> Part:
-    numbers = (sizes, random.uniform(0, 180, 3), random.uniform(-spread, spread, 3))
+def placed(kind: str, sizes: ArrayLike, random: np.random.Generator, spread: float) -> Part:
+    numbers = (np.asarray(sizes), random.uniform(0, 180, 3), random.uniform(-spread, spread, 3))
     return Part(kind, *(np.round(each, 4).tolist() for each in numbers))
 
 

@@ -32,7 +32,7 @@ enum Command {
     /// Run a job file, here or on a server
     Run(run::Arguments),
     /// Mesh one volume into one file
-    Mesh(mesh::Arguments),
+    Mesh(Box<mesh::Arguments>),
     /// Print the OpenAPI description of the HTTP service
     #[cfg(feature = "server")]
     Openapi,

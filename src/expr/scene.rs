@@ -13,8 +13,9 @@ use crate::control::{Control, Reservation};
 use crate::error::{Error, Kind, Result};
 use crate::math::{Aabb, Vec3};
 
-/// Surfaces that are this close, in the scene's units, are flush.
-const FLUSH: f64 = 1e-10;
+/// Surfaces that are this close, in the scene's units, are flush. It is a little more than the
+/// mesher can tell apart.
+const FLUSH: f64 = 2.5e-10;
 const SIZES: std::ops::RangeInclusive<f64> = 1e-20..=1e20;
 /// Further from the origin than this many times its size, rounding takes a solid's detail.
 const MAX_REMOTENESS: f64 = 1e8;
@@ -69,11 +70,8 @@ impl Scene {
         Ok(Self { logic: Logic(gates), surfaces, tips, world_bounds, centre, unit, _held: held })
     }
 
-    pub(crate) fn bounds(&self) -> Aabb {
-        Aabb::around(
-            [self.world_bounds.min, self.world_bounds.max]
-                .map(|end| (end - self.centre) / self.unit),
-        )
+    pub(crate) fn in_own_units(&self, Aabb { min, max }: Aabb) -> Aabb {
+        Aabb::around([min, max].map(|end| (end - self.centre) / self.unit))
     }
 
     pub(crate) fn to_world(&self, point: Vec3) -> Vec3 {

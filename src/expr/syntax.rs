@@ -281,7 +281,7 @@ impl<'a> Parser<'a> {
         let advice = match (name, nearest) {
             ("cube", _) => "did you mean `box`?".into(),
             ("pow", _) => "write a power as `a^b`".into(),
-            (_, Some((distance, nearest))) if 3 * distance <= name.len() => {
+            (_, Some((distance, nearest))) if 3 * distance <= name.chars().count() => {
                 format!("did you mean `{nearest}`?")
             }
             _ => otherwise.into(),

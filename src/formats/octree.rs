@@ -67,7 +67,7 @@ pub(crate) fn read_octree(path: &Path, control: &Control) -> Result<Octree> {
             )
             .err();
             let place = place
-                .filter(|error| error.path().iter().len() > 0)
+                .filter(|error| cause.is_data() && error.path().iter().len() > 0)
                 .map(|error| format!(" in {}", error.path()));
             Kind::InvalidFile
                 .error(format!("this is not an octree file{}: {cause}", place.unwrap_or_default()))

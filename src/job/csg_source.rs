@@ -115,7 +115,7 @@ impl CsgSource {
             let bounds = scene.world_bounds.corners();
             let doubt = near.map(|near| format!(", unless near {near} it is too small to resolve"));
             let message = format!(
-                "the surface is empty: nothing within {bounds:?} is solid and thicker than 1e-10 \
+                "the surface is empty: nothing within {bounds:?} is solid and thicker than 3e-10 \
                  of these bounds{}",
                 doubt.unwrap_or_default()
             );

@@ -75,7 +75,8 @@ pub(crate) fn extract(
     max_cells: usize,
     control: &Control,
 ) -> Result<Extraction> {
-    let (tolerance, lattice) = (tolerance / scene.unit, Lattice::around(scene.bounds()));
+    let (tolerance, lattice) =
+        (tolerance / scene.unit, Lattice::around(scene.in_own_units(scene.world_bounds)));
     let (whole, cells) =
         (Arc::new(Residue::whole(scene)), CellBudget { limit: max_cells, spent: 0.into() });
     let mut thickness = vec![0.0; scene.surfaces.len()];

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::expr::Scene;
 use crate::math::triangle::is_degenerate;
 use crate::math::{Aabb, mixed};
-use crate::mesh::{Mesh, Positions, Survey, corners, crossing_triangles, with_points};
+use crate::mesh::{Mesh, Positions, Shell, Survey, corners, crossing_triangles, with_points};
 
 /// Triangles are kept this many roundings high.
 const LEAST_HEIGHT: f64 = 4.0;
@@ -24,7 +24,7 @@ pub(super) struct Rounded {
     pub(super) mesh: Mesh,
     /// How far the mesh is from the exact cut, at most.
     pub(super) moved: f64,
-    /// Around the triangles that still fail the tests.
+    /// Around the triangles and shells that still fail the tests.
     pub(super) flaws: Vec<Aabb>,
 }
 
@@ -85,8 +85,17 @@ pub(super) fn round(
                 .iter()
                 .fold(0.0, |most, &triangle| polisher.mesh.facets[triangle].error.max(most));
             let corners = flawed.into_iter().filter_map(|triangle| polisher.mesh.corners(triangle));
-            let flaws =
-                corners.map(|corners| Aabb::around(polisher.mesh.placed(corners))).collect();
+            let mut flaws =
+                Vec::from_iter(corners.map(|corners| Aabb::around(polisher.mesh.placed(corners))));
+            // A shell this thin may have been turned inside out, with no triangle the worse for it.
+            let is_crushed = |shell: &&Shell| shell.volume.abs() < shell.area * ulp * scene.unit;
+            flaws.extend(
+                survey
+                    .shells
+                    .iter()
+                    .filter(is_crushed)
+                    .map(|shell| scene.in_own_units(shell.bounds)),
+            );
             return Ok(Some(Rounded {
                 mesh,
                 moved: f64::from(thinned) + polisher.drift() + ulp,

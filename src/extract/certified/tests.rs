@@ -218,6 +218,22 @@ fn a_flat_face_with_a_fine_round_outline_fits_float32() {
 }
 
 #[test]
+fn a_speck_below_float32_keeps_its_volume_in_doubles() {
+    let mesh = certified("union(box(1, 1, 1), translate(sphere(2e-8), 0.6, 0, 0))", 0.01);
+    let shells = assert_sound(&mesh).shells;
+    assert!(mesh.has_doubles() && shells.len() == 2);
+    assert!(shells.iter().all(|shell| shell.volume > 2e-23));
+}
+
+#[test]
+fn a_gap_is_either_flush_or_open() {
+    for (gap, shells) in [(1e-10, 1), (2.2e-10, 1), (3e-10, 2)] {
+        let text = format!("union(box(0.5, 1, 1), translate(box(0.5, 1, 1), 0.5 + {gap}, 0, 0))");
+        assert_eq!(closed_topology(&certified(&text, 0.01)), (shells, 0), "{gap}");
+    }
+}
+
+#[test]
 fn the_thread_count_changes_nothing() {
     let [one, three] = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
