@@ -11,7 +11,7 @@ use super::surfaces::Surfaces;
 use super::tape::Tape;
 use crate::control::{Control, Reservation};
 use crate::error::{Error, Kind, Result};
-use crate::math::{Aabb, Vec3};
+use crate::math::{Aabb, Vec3, binade};
 
 /// Surfaces that are this close, in the scene's units, are flush. It is a little more than the
 /// mesher can tell apart.
@@ -54,7 +54,7 @@ impl Scene {
     ) -> Result<Self> {
         let world_bounds = usable_bounds(solid, clip)?;
         let size = (world_bounds.max - world_bounds.min).max();
-        let unit = f64::from_bits(size.to_bits() & f64::INFINITY.to_bits());
+        let unit = binade(size);
         // A round centre keeps round coordinates round.
         let centre = (world_bounds.centre() / unit).map(f64::round) * unit;
         let frames = [

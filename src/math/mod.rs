@@ -17,6 +17,11 @@ pub(crate) fn nearest_on_segment([start, end]: [Vec3; 2], point: Vec3) -> Vec3 {
     start + along * ((point - start).dot(&along) / along.norm_squared()).clamp(0.0, 1.0)
 }
 
+/// The power of two at or below a positive number.
+pub(crate) fn binade(number: f64) -> f64 {
+    f64::from_bits(number.to_bits() & f64::INFINITY.to_bits())
+}
+
 /// Bits that look random, and are the same everywhere.
 #[inline]
 pub(crate) fn mixed(seed: u64) -> u64 {

@@ -22,6 +22,12 @@ pub(super) struct Sight {
     pub(super) sine: f64,
 }
 
+impl Sight {
+    pub(super) fn worse(self, other: Self) -> Self {
+        Self { distance: self.distance.max(other.distance), sine: self.sine.min(other.sine) }
+    }
+}
+
 /// `None` unless the true functions and the interpolants all rise along one direction.
 ///
 /// Cells that share a point must agree on the direction there. So the bound is for the direction

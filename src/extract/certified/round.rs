@@ -9,7 +9,7 @@ use crate::control::{Buffer, Control};
 use crate::error::Result;
 use crate::expr::Scene;
 use crate::math::triangle::is_degenerate;
-use crate::math::{Aabb, mixed};
+use crate::math::{Aabb, binade, mixed};
 use crate::mesh::{Mesh, Positions, Shell, Survey, corners, crossing_triangles, with_points};
 
 /// Triangles are kept this many roundings high.
@@ -40,7 +40,7 @@ pub(super) fn round(
     let Assembly { mesh, ranks, .. } = assembly;
     let reach = mesh.points.iter().fold(0.0, |most, &point| scene.to_world(point).amax().max(most))
         / scene.unit;
-    let binade = f64::from_bits(reach.to_bits() & f64::INFINITY.to_bits());
+    let binade = binade(reach);
     let single_ulp = binade * f64::from(f32::EPSILON) + GRAIN;
     let is_single = may_be_single && 3.0 * LEAST_HEIGHT * single_ulp < allowance;
     let ulp = if is_single { single_ulp } else { binade * f64::EPSILON + 2.0 * JITTER };

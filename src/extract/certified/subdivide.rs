@@ -78,6 +78,18 @@ struct Explorer<'a> {
 }
 
 impl Found {
+    /// Keeps a certified cell, and hands back an open one with its hope.
+    fn file(&mut self, cube: Cube, fate: Fate) -> Option<(Arc<Residue>, f64)> {
+        match fate {
+            Fate::Plain => {}
+            Fate::Certified(residue, bound) => {
+                self.leaves.push(Leaf { cube, residue, bound: Some(bound) })
+            }
+            Fate::Open(residue, hope) => return Some((residue, hope)),
+        }
+        None
+    }
+
     fn append(&mut self, other: Self) {
         self.leaves.extend(other.leaves);
         self.split.extend(other.split);
@@ -120,14 +132,8 @@ impl Subdivision<'_> {
         let parts =
             explorer.children(cube, residue)?.into_par_iter().enumerate().map(|(number, fate)| {
                 let (cube, mut found) = (cube.child(number), Found::default());
-                match fate {
-                    Fate::Open(residue, _) => {
-                        return self.down_to_small_cells(cube, &residue, meter);
-                    }
-                    Fate::Certified(residue, bound) => {
-                        found.leaves.push(Leaf { cube, residue, bound: Some(bound) })
-                    }
-                    Fate::Plain => {}
+                if let Some((residue, _)) = found.file(cube, fate) {
+                    return self.down_to_small_cells(cube, &residue, meter);
                 }
                 meter.advance(1 << (3 * (TASK_LEVEL - cube.level))).map(|()| found)
             });
@@ -222,17 +228,12 @@ impl<'a> Explorer<'a> {
     fn descend(&mut self, parent: Cube, residue: &Arc<Residue>, last_level: u8) -> Result<()> {
         for (number, fate) in self.children(parent, residue)?.into_iter().enumerate() {
             let cube = parent.child(number);
-            match fate {
-                Fate::Plain => {}
-                Fate::Certified(residue, bound) => {
-                    self.found.leaves.push(Leaf { cube, residue, bound: Some(bound) })
-                }
-                Fate::Open(residue, _) if cube.level < last_level => {
+            match self.found.file(cube, fate) {
+                Some((residue, _)) if cube.level < last_level => {
                     self.descend(cube, &residue, last_level)?
                 }
-                Fate::Open(residue, _) => {
-                    self.found.leaves.push(Leaf { cube, residue, bound: None })
-                }
+                Some((residue, _)) => self.found.leaves.push(Leaf { cube, residue, bound: None }),
+                None => {}
             }
         }
         Ok(())
@@ -252,13 +253,7 @@ impl<'a> Explorer<'a> {
         let mut open = Vec::new();
         for (number, fate) in self.children(parent, residue)?.into_iter().enumerate() {
             let cube = parent.child(number);
-            match fate {
-                Fate::Plain => {}
-                Fate::Certified(residue, bound) => {
-                    self.found.leaves.push(Leaf { cube, residue, bound: Some(bound) })
-                }
-                Fate::Open(residue, hope) => open.push((hope, cube, residue)),
-            }
+            open.extend(self.found.file(cube, fate).map(|(residue, hope)| (hope, cube, residue)));
         }
         open.sort_by(|a, b| a.0.total_cmp(&b.0));
         for (_, cube, residue) in open {

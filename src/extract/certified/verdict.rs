@@ -69,13 +69,14 @@ fn meeting_by_meeting(table: u64, sheets: &[Sheet], reach: f64) -> Option<Verdic
         let (mut two_sided, mut last_two_sided) = (0, 0);
         walls.clear();
         for member in members {
-            match influence(table, member).map(|changes| changes & rows != 0) {
+            let leads = influence(table, member).map(|changes| changes & rows != 0);
+            match leads {
                 // It is hidden there, so this is a meeting of the others.
                 [false, false] => continue 'meetings,
                 [true, true] => (two_sided, last_two_sided) = (two_sided + 1, walls.len()),
                 _ => {}
             }
-            walls.push((&sheets[member], influence(table, member)[1] & rows != 0));
+            walls.push((&sheets[member], leads[1]));
         }
         let mut sight = guard::sight(&walls)?;
         match two_sided {
@@ -83,11 +84,7 @@ fn meeting_by_meeting(table: u64, sheets: &[Sheet], reach: f64) -> Option<Verdic
             // gives one along the face. With two such faces, the solid can touch itself.
             1 if walls.len() > 1 => {
                 walls[last_two_sided].1 = false;
-                let other = guard::sight(&walls)?;
-                sight = Sight {
-                    distance: sight.distance.max(other.distance),
-                    sine: sight.sine.min(other.sine),
-                };
+                sight = sight.worse(guard::sight(&walls)?);
                 if !walls[last_two_sided].0.is_plane {
                     sight.distance *= 1.0 + 2.0 / sight.sine;
                 }
@@ -95,10 +92,7 @@ fn meeting_by_meeting(table: u64, sheets: &[Sheet], reach: f64) -> Option<Verdic
             0 | 1 => {}
             _ => return None,
         }
-        worst = Sight {
-            distance: worst.distance.max(sight.distance),
-            sine: worst.sine.min(sight.sine),
-        };
+        worst = worst.worse(sight);
     }
     Some(Verdict { sight: worst, has_gap: clear != [0; TABLE_SURFACES] })
 }

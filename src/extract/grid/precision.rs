@@ -1,7 +1,7 @@
 //! How far vertices keep from the samples, so that rounding them cannot damage the mesh.
 
 use crate::error::{Kind, Result};
-use crate::math::{Aabb, Vec3};
+use crate::math::{Aabb, Vec3, binade};
 use crate::volume::Placement;
 
 /// Even where rounding would allow less, a tie gives triangles that other programs can measure.
@@ -97,8 +97,7 @@ impl Precision {
 fn margin_for(placement: &Placement, reach: Vec3, relative_error: f64) -> f64 {
     let Some(inverse) = placement.axes.try_inverse() else { return f64::INFINITY };
     // The error is that of the power of two below.
-    let binade = reach.map(|length| f64::from_bits(length.to_bits() & f64::INFINITY.to_bits()));
-    let error_in_cells = (inverse.abs() * binade).max() * relative_error;
+    let error_in_cells = (inverse.abs() * reach.map(binade)).max() * relative_error;
     // Rounding leaves a vertex on its edge if the edge runs along an axis. Otherwise it moves
     // sideways, where the thinnest gap in a cell is about the square of the margin.
     let needed = if placement.is_axis_aligned() { error_in_cells } else { error_in_cells.sqrt() };
