@@ -21,6 +21,8 @@ pub(crate) enum Kind {
     InvalidFile,
     TruncatedFile,
     EmptySurface,
+    NotManifold,
+    GenusUnreachable,
     TooLarge,
     MemoryLimit,
     /// The job would fit alone, but other jobs hold the memory now.
@@ -46,6 +48,8 @@ impl Error {
             Kind::InvalidFile => "invalid_file",
             Kind::TruncatedFile => "truncated_file",
             Kind::EmptySurface => "empty_surface",
+            Kind::NotManifold => "not_manifold",
+            Kind::GenusUnreachable => "genus_unreachable",
             Kind::TooLarge => "too_large",
             Kind::MemoryLimit | Kind::MemoryBusy => "memory_limit",
             Kind::Deadline => "deadline_exceeded",
@@ -74,6 +78,19 @@ impl Error {
 
     pub(crate) fn invalid_job(path: impl Into<String>, message: impl Into<String>) -> Self {
         Kind::InvalidJob.error(message).at(path)
+    }
+
+    /// Refuses the first field of a stage that is at fault, with its message.
+    pub(crate) fn first_fault<const N: usize>(
+        stage: &str,
+        faults: [(&str, bool, &str); N],
+    ) -> Result<()> {
+        match faults.into_iter().find(|&(_, at_fault, _)| at_fault) {
+            Some((field, _, message)) => {
+                Err(Self::invalid_job(format!("{stage}.{field}"), message))
+            }
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn io(action: impl Display, cause: std::io::Error) -> Self {

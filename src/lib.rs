@@ -30,6 +30,7 @@ mod math;
 mod mesh;
 #[cfg(feature = "server")]
 mod store;
+mod topology;
 mod volume;
 mod warning;
 #[cfg(feature = "server")]

@@ -1,4 +1,4 @@
-//! `isogenus mesh`: one volume into one file. Its flags become a job, and are checked as one.
+//! `isogenus mesh`: one volume or mesh into one file. Its flags become a job, and are checked as one.
 
 use std::path::{Path, PathBuf};
 
@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::resources::Resources;
 use super::{Failure, local};
-use crate::formats::MeshFormat;
+use crate::formats::{MeshFormat, VolumeFormat};
 use crate::job::{Destination, Job};
 
 #[derive(clap::Args)]
@@ -25,11 +25,13 @@ pub(super) struct Arguments {
     /// Print only warnings and errors
     #[arg(long, short)]
     quiet: bool,
-    /// Refused by name, as the job's `topology` stage is.
-    #[arg(long, hide = true)]
-    target_genus: Option<u64>,
+    /// Find each handle and measure its loops, for the report
+    #[arg(long)]
+    handles: bool,
     #[command(flatten)]
     source: Source,
+    #[command(flatten)]
+    topology: Topology,
     #[command(flatten)]
     resources: Resources,
 }
@@ -38,7 +40,7 @@ pub(super) struct Arguments {
 #[command(next_help_heading = "Source")]
 #[serde(tag = "type", rename = "volume")]
 struct Source {
-    /// The volume: NIfTI, npy or raw, each with or without gzip
+    /// A volume (NIfTI, NRRD, npy or raw) or a mesh (.stl, .ply, .obj or .off), with or without gzip
     #[arg(value_name = "INPUT", help_heading = None)]
     file: String,
     /// The level of the surface [default: the midpoint of two values, else Otsu's level]
@@ -85,6 +87,33 @@ struct Source {
     /// Raw data: little (default) or big
     #[arg(long, value_name = "ORDER")]
     endian: Option<String>,
+    /// A mesh: vertices within this distance are one [default: only equal ones]
+    #[arg(long, value_name = "LENGTH", value_parser = finite)]
+    weld: Option<f64>,
+}
+
+#[derive(clap::Args, Default, PartialEq, Serialize)]
+#[command(next_help_heading = "Topology")]
+struct Topology {
+    /// all (default), or largest: one outer shell, without islands or cavities
+    #[arg(long, value_name = "SHELLS")]
+    keep: Option<String>,
+    /// Remove the islands and cavities that enclose less than this
+    #[arg(long, value_name = "VOLUME", value_parser = finite)]
+    min_shell_volume: Option<f64>,
+    /// Remove the handles whose shorter loop is shorter than this
+    #[arg(long, value_name = "LENGTH", value_parser = finite)]
+    remove_handles_below: Option<f64>,
+    /// Remove the smallest handles until the genus is this
+    #[arg(long, value_name = "G")]
+    target_genus: Option<u64>,
+    /// auto (default), cut (only remove material) or fill (only add it)
+    #[arg(long, value_name = "MEANS")]
+    edit: Option<String>,
+    /// Also write the repaired volume here: .nii.gz, .nrrd or .npy
+    #[arg(long, value_name = "FILE")]
+    #[serde(skip)]
+    repaired_volume: Option<PathBuf>,
 }
 
 impl Arguments {
@@ -93,27 +122,50 @@ impl Arguments {
             let known = MeshFormat::ALL.map(MeshFormat::extension).join(", .");
             format!("the name {:?} must end in one of .{known}", self.output)
         })?;
-        let paths =
-            [Some(Path::new(&self.source.file)), Some(&self.output), self.report.as_deref()];
+        let volume = self.topology.repaired_volume.as_deref();
+        let volume_format = volume.map(|path| {
+            VolumeFormat::of_path(path).ok_or_else(|| {
+                let known = VolumeFormat::ALL.map(VolumeFormat::extension).join(", .");
+                format!("the name {path:?} must end in one of .{known}")
+            })
+        });
+        let input = Path::new(&self.source.file);
+        let paths = [Some(input), Some(&self.output), self.report.as_deref(), volume];
         let files: Vec<PathBuf> = paths.into_iter().flatten().map(resolved).collect();
         if let Some(twice) = (1..files.len()).find(|&index| files[..index].contains(&files[index]))
         {
             return Err(format!(
-                "{:?} would be written over: input, mesh and report must differ",
+                "{:?} would be written over: the input and each output must differ",
                 files[twice]
             )
             .into());
         }
-        let mut job = json!({
-            "source": self.source,
-            "analyze": { "self_intersections": self.self_intersections },
-            "output": { "formats": [format] },
-        });
-        if let Some(genus) = self.target_genus {
-            job["topology"] = json!({ "target_genus": genus });
+        let mut source = json!(self.source);
+        if let (Some(fields), true) = (source.as_object_mut(), self.source.is_mesh()) {
+            fields.insert("type".into(), "mesh".into());
         }
-        let destination = Destination::Files { mesh: &self.output, report: self.report.as_deref() };
+        source
+            .as_object_mut()
+            .into_iter()
+            .for_each(|fields| fields.retain(|_, value| !value.is_null()));
+        let job = json!({
+            "source": source,
+            "topology": (self.topology != Topology::default()).then_some(&self.topology),
+            "analyze": { "self_intersections": self.self_intersections, "handles": self.handles },
+            "output": { "formats": [format], "volume": volume_format.transpose()? },
+        });
+        let destination =
+            Destination::Files { mesh: &self.output, report: self.report.as_deref(), volume };
         local::run(&Job::from_value(job)?, destination, &self.resources, self.quiet)
+    }
+}
+
+impl Source {
+    /// By its name. Once the kind of source is settled, the content decides the format.
+    fn is_mesh(&self) -> bool {
+        let name = self.file.to_ascii_lowercase();
+        self.shape.is_none()
+            && MeshFormat::of_path(Path::new(name.trim_end_matches(".gz"))).is_some()
     }
 }
 

@@ -14,6 +14,8 @@ pub(super) struct Summary {
     mesh: Mesh,
     topology: Topology,
     certificate: Option<Certificate>,
+    repair: Option<Repair>,
+    handle_sizes: Option<HandleSizes>,
     checks: Vec<Check>,
     passed: bool,
     warnings: Vec<Warning>,
@@ -46,6 +48,21 @@ struct Certificate {
 }
 
 #[derive(Deserialize)]
+struct Repair {
+    genus_before: u64,
+    handles_removed: u64,
+    shells_removed: u64,
+    voxels_changed: Option<u64>,
+}
+
+#[derive(Deserialize)]
+struct HandleSizes {
+    min: f64,
+    median: f64,
+    max: f64,
+}
+
+#[derive(Deserialize)]
 struct Check {
     name: String,
     expected: Value,
@@ -69,10 +86,12 @@ impl Summary {
                 .timings_ms
                 .iter()
                 .filter_map(|(stage, ms)| Some(format!("{stage} {:.1} ms", ms.as_f64()?)));
-            let lines: [(&str, Vec<String>); 7] = [
+            let lines: [(&str, Vec<String>); 9] = [
                 ("source", self.source_facts()),
+                ("repair", self.repair.iter().flat_map(Repair::facts).collect()),
                 ("mesh", self.mesh.facts()),
                 ("topology", self.topology.facts()),
+                ("handles", self.handle_sizes.iter().flat_map(HandleSizes::facts).collect()),
                 ("proof", self.certificate.iter().flat_map(Certificate::facts).collect()),
                 ("checks", checks.into_iter().collect()),
                 ("time", times.collect()),
@@ -165,6 +184,27 @@ impl Certificate {
             None => counted(self.uncertain_regions.len() as u64, "uncertain region"),
         };
         vec![if self.certified { "certified" } else { "not certified" }.into(), detail]
+    }
+}
+
+impl Repair {
+    fn facts(&self) -> Vec<String> {
+        let mut facts = vec![
+            format!("genus {} before", self.genus_before),
+            format!("{} removed", counted(self.handles_removed, "handle")),
+            format!("{} removed", counted(self.shells_removed, "shell")),
+        ];
+        facts.extend(
+            self.voxels_changed.map(|count| format!("{} changed", counted(count, "voxel"))),
+        );
+        facts
+    }
+}
+
+impl HandleSizes {
+    fn facts(&self) -> [String; 3] {
+        [("smallest", self.min), ("median", self.median), ("largest", self.max)]
+            .map(|(name, size)| format!("{name} {}", rounded(size)))
     }
 }
 

@@ -42,6 +42,11 @@ pub(crate) struct Budget {
 }
 
 impl Budget {
+    /// In bytes.
+    pub(crate) fn limit(&self) -> usize {
+        usize::try_from(self.ledger.limit).unwrap_or(usize::MAX)
+    }
+
     /// Holds room for `count` values of `T` until the reservation is dropped.
     pub(crate) fn reserve<T>(&self, count: usize, purpose: &str) -> Result<Reservation> {
         let bytes = (count as u64).saturating_mul(size_of::<T>() as u64);

@@ -2,6 +2,7 @@
 
 mod budget;
 mod buffer;
+mod list;
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
@@ -10,6 +11,7 @@ use std::time::{Duration, Instant};
 
 pub(crate) use budget::{Budget, Ledger, Reservation};
 pub(crate) use buffer::Buffer;
+pub(crate) use list::List;
 
 use crate::error::{Kind, Result};
 
@@ -76,6 +78,16 @@ impl Control {
         *lock(&self.stage) = (stage, span);
     }
 
+    /// Runs work that meters itself from 0 to 1 as only `part` of the current stage.
+    pub(crate) fn within<T>(&self, part: Range<f32>, work: impl FnOnce() -> T) -> T {
+        let (stage, span) = lock(&self.stage).clone();
+        let place = |share: f32| span.start + (span.end - span.start) * share;
+        self.enter(stage, place(part.start)..place(part.end));
+        let result = work();
+        *lock(&self.stage) = (stage, span);
+        result
+    }
+
     /// A counter for `steps` of work that make up `part` of the current stage.
     pub(crate) fn meter(&self, part: Range<f32>, steps: usize) -> Meter<'_> {
         let span = lock(&self.stage).1.clone();
@@ -137,6 +149,8 @@ mod tests {
         assert_eq!(control.progress(), Progress { stage: "extract", fraction: 0.875 });
         control.meter(0.0..0.5, 4).advance(1).unwrap();
         assert_eq!(control.progress().fraction, 0.875);
+        control.within(0.75..1.0, || control.meter(0.0..1.0, 2).advance(1)).unwrap();
+        assert_eq!(control.progress().fraction, 0.9375);
     }
 
     #[test]

@@ -1,8 +1,10 @@
 //! One file for each volume or mesh format.
 
 mod glb;
+mod mesh_file;
 mod nifti;
 mod npy;
+mod nrrd;
 mod obj;
 mod octree;
 mod off;
@@ -12,6 +14,8 @@ mod records;
 mod stl;
 pub(crate) mod text;
 mod three_mf;
+mod volume_file;
+mod words;
 
 use std::io::{self, Seek, Write};
 use std::path::Path;
@@ -19,8 +23,10 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub(crate) use mesh_file::read_mesh;
 pub(crate) use octree::read_octree;
 pub(crate) use raw::RawLayout;
+pub(crate) use volume_file::VolumeFormat;
 
 use crate::control::Meter;
 use crate::error::{Error, Kind, Result};
@@ -38,6 +44,8 @@ pub(crate) fn open_volume(path: &Path, raw: Option<RawLayout>) -> Result<Reader>
         Some(npy::read_header(&mut stream))
     } else if nifti::recognizes(&head) {
         Some(nifti::read_header(&mut stream))
+    } else if nrrd::recognizes(&head) {
+        Some(nrrd::read_header(&mut stream))
     } else {
         None
     };
@@ -55,14 +63,14 @@ pub(crate) fn open_volume(path: &Path, raw: Option<RawLayout>) -> Result<Reader>
         (None, None) if head.is_empty() => return Err(Kind::InvalidFile.error("the file is empty")),
         (None, None) => {
             let message =
-                "this is neither NIfTI nor npy; for raw samples, give `shape` and `dtype`";
+                "this is not NIfTI, NRRD or npy; for raw samples, give `shape` and `dtype`";
             return Err(Kind::InvalidFile.error(message));
         }
     };
     Reader::new(header, stream)
 }
 
-/// A format that a mesh is written in.
+/// A format of mesh files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum MeshFormat {

@@ -8,6 +8,19 @@ use crate::volume::{Endian, Header, SampleType, Stream};
 
 const MAGIC: &[u8] = b"\x93NUMPY";
 const MAX_HEADER_BYTES: usize = 1 << 20;
+const TYPES: [(&str, SampleType); 11] = [
+    ("u1", SampleType::Uint8),
+    ("i1", SampleType::Int8),
+    ("u2", SampleType::Uint16),
+    ("i2", SampleType::Int16),
+    ("u4", SampleType::Uint32),
+    ("i4", SampleType::Int32),
+    ("u8", SampleType::Uint64),
+    ("i8", SampleType::Int64),
+    ("f2", SampleType::Float16),
+    ("f4", SampleType::Float32),
+    ("f8", SampleType::Float64),
+];
 
 #[derive(Deserialize)]
 struct Dictionary {
@@ -87,21 +100,23 @@ fn parse_type(descr: &str) -> Option<(Endian, SampleType)> {
         '<' => Endian::Little,
         _ => Endian::NATIVE,
     };
-    let sample_type = match descr.strip_prefix(['<', '>', '|', '=']).unwrap_or(descr) {
-        "b1" | "?" | "u1" => SampleType::Uint8,
-        "i1" => SampleType::Int8,
-        "u2" => SampleType::Uint16,
-        "i2" => SampleType::Int16,
-        "u4" => SampleType::Uint32,
-        "i4" => SampleType::Int32,
-        "u8" => SampleType::Uint64,
-        "i8" => SampleType::Int64,
-        "f2" => SampleType::Float16,
-        "f4" => SampleType::Float32,
-        "f8" => SampleType::Float64,
-        _ => return None,
+    let code = match descr.strip_prefix(['<', '>', '|', '=']).unwrap_or(descr) {
+        "b1" | "?" => "u1",
+        code => code,
     };
-    Some((endian, sample_type))
+    Some((endian, TYPES.iter().find(|entry| entry.0 == code)?.1))
+}
+
+/// Version 1, padded so that the samples are aligned.
+pub(super) fn header_bytes(header: &Header) -> Vec<u8> {
+    let code = TYPES.iter().find(|entry| entry.1 == header.sample_type).map_or("", |entry| entry.0);
+    let endian = if header.endian == Endian::Big { '>' } else { '<' };
+    let (order, [x, y, z]) = (if header.transposed { "False" } else { "True" }, header.shape);
+    let text = format!(
+        "{{'descr': '{endian}{code}', 'fortran_order': {order}, 'shape': ({x}, {y}, {z}), }}"
+    );
+    let text = format!("{text:117}\n");
+    [MAGIC, &[1, 0], &(text.len() as u16).to_le_bytes(), text.as_bytes()].concat()
 }
 
 fn invalid(message: impl Into<String>) -> Error {

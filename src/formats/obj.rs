@@ -3,8 +3,48 @@
 use std::io::{self, Write};
 
 use super::records;
+use super::words::Words;
 use crate::control::Meter;
-use crate::mesh::{Mesh, with_points};
+use crate::error::{Kind, Result};
+use crate::mesh::{Mesh, Soup, with_points};
+
+/// OBJ has no signature, but some line gives a vertex.
+pub(super) fn recognizes(mut words: Words) -> Result<bool> {
+    while let Some(keyword) = words.anywhere()? {
+        if keyword.eq_ignore_ascii_case(b"v") {
+            return Ok(true);
+        }
+        words.next_line()?;
+    }
+    Ok(false)
+}
+
+/// Takes the vertices and the faces of all objects and groups.
+pub(super) fn read(mut words: Words, soup: &mut Soup) -> Result<()> {
+    while let Some(keyword) = words.anywhere()? {
+        match keyword {
+            b"v" | b"V" => soup.add_point(words.point()?)?,
+            b"f" | b"F" => {
+                while let Some(corner) = words.in_line() {
+                    let vertex = corner.split(|&byte| byte == b'/').next();
+                    let number: i64 = words.parse(vertex, "the number of a vertex")?;
+                    let first = if number < 0 { soup.point_count() as i64 } else { -1 };
+                    let index = u32::try_from(number + first);
+                    soup.add_corner(
+                        index.map_err(|_| words.fault(format!("there is no vertex {number}")))?,
+                    )?;
+                }
+                soup.end_face()?;
+            }
+            b"surf" => {
+                return Err(Kind::NotSupported.error("free-form surfaces cannot be read"));
+            }
+            _ => {}
+        }
+        words.next_line()?;
+    }
+    Ok(())
+}
 
 pub(super) fn write(mesh: &Mesh, out: &mut (impl Write + Send), meter: &Meter) -> io::Result<()> {
     writeln!(out, "# made by isogenus")?;

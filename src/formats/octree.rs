@@ -9,9 +9,9 @@ use crate::control::Control;
 use crate::error::{Kind, Result};
 use crate::volume::{Leaf, Octree, Stream};
 
-const STEP_BYTES: usize = 1 << 20;
-/// The text, and the lists that it becomes while they grow: ten bytes can be an entry of 32.
-const MEMORY_PER_BYTE: usize = 8;
+const PURPOSE: &str = "reading the octree";
+/// The lists that the text becomes, while they grow: ten bytes can be an entry of 32.
+const MEMORY_PER_BYTE: usize = 7;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "an object with `bounds`, `depth`, `leaves` and `values`")]
@@ -41,19 +41,8 @@ impl TryFrom<f64> for Index {
 }
 
 pub(crate) fn read_octree(path: &Path, control: &Control) -> Result<Octree> {
-    let mut stream = Stream::open(path, None)?;
-    let (mut bytes, mut held) = (Vec::new(), Vec::new());
-    loop {
-        let step = stream.read_up_to(STEP_BYTES)?;
-        if step.is_empty() {
-            break;
-        }
-        held.push(
-            control.budget.reserve::<[u8; MEMORY_PER_BYTE]>(step.len(), "reading the octree")?,
-        );
-        bytes.extend(step);
-        control.check()?;
-    }
+    let bytes = Stream::open(path, None)?.read_all(PURPOSE, control)?;
+    let _held = control.budget.reserve::<[u8; MEMORY_PER_BYTE]>(bytes.len(), PURPOSE)?;
     let json = text::decode(&bytes)
         .ok_or_else(|| Kind::InvalidFile.error("an octree file is JSON, and this is not text"))?;
     let Document { bounds, depth, leaves, values } =

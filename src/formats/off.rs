@@ -3,8 +3,50 @@
 use std::io::{self, Write};
 
 use super::records;
+use super::words::Words;
 use crate::control::Meter;
-use crate::mesh::{Mesh, with_points};
+use crate::error::{Kind, Result};
+use crate::mesh::{Mesh, Soup, with_points};
+
+pub(super) fn recognizes(first_word: &[u8]) -> bool {
+    split_keyword(first_word).is_some()
+}
+
+/// The letters before `OFF`, and the count that some writers let touch it.
+fn split_keyword(word: &[u8]) -> Option<(&[u8], &[u8])> {
+    let start = word.windows(3).take(6).position(|three| three.eq_ignore_ascii_case(b"OFF"))?;
+    let (prefix, count) = (&word[..start], &word[start + 3..]);
+    let is_prefix = prefix.iter().all(|letter| b"STCN4".contains(&letter.to_ascii_uppercase()));
+    (is_prefix && count.iter().all(u8::is_ascii_digit)).then_some((prefix, count))
+}
+
+/// Colours, normals and texture coordinates end a line, and are passed over.
+pub(super) fn read(mut words: Words, soup: &mut Soup) -> Result<()> {
+    let (prefix, count) = words.anywhere()?.and_then(split_keyword).unwrap_or_default();
+    let count = if count.is_empty() { words.anywhere()? } else { Some(count) };
+    let is_binary = count.is_some_and(|word| word.eq_ignore_ascii_case(b"BINARY"));
+    if is_binary || prefix.contains(&b'4') || prefix.ends_with(b"n") {
+        return Err(Kind::NotSupported.error("OFF is read only as text, in three dimensions"));
+    }
+    let vertices: u64 = words.parse(count, "the number of vertices")?;
+    let faces: u64 = words.number("the number of faces")?;
+    for _ in 0..vertices {
+        words.next_line()?;
+        let x = words.number("a coordinate")?;
+        soup.add_point([x, words.number("a coordinate")?, words.number("a coordinate")?])?;
+    }
+    for _ in 0..faces {
+        words.next_line()?;
+        for _ in 0..words.number::<u32>("the number of a face's corners")? {
+            soup.add_corner(words.number("the number of a vertex")?)?;
+        }
+        soup.end_face()?;
+    }
+    match words.next_line().and_then(|_| words.anywhere())? {
+        Some(_) => Err(words.fault(format!("more follows the {faces} faces that are announced"))),
+        None => Ok(()),
+    }
+}
 
 pub(super) fn write(mesh: &Mesh, out: &mut (impl Write + Send), meter: &Meter) -> io::Result<()> {
     writeln!(out, "OFF\n{} {} 0", mesh.vertex_count(), mesh.triangles().len())?;

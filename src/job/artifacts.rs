@@ -9,7 +9,8 @@ use tempfile::NamedTempFile;
 use super::Report;
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::formats::{MeshFormat, Model};
+use crate::formats::{MeshFormat, Model, VolumeFormat};
+use crate::volume::{Header, Volume};
 
 pub(crate) const REPORT_NAME: &str = "report.json";
 
@@ -18,8 +19,8 @@ pub(crate) const REPORT_NAME: &str = "report.json";
 pub(crate) enum Destination<'a> {
     /// `report.json` and each `mesh.<format>`.
     Folder(&'a Path),
-    /// The job's one format under a name of its own, and the report only if it has a path.
-    Files { mesh: &'a Path, report: Option<&'a Path> },
+    /// The job's one format under a name of its own, and the others only if they have a path.
+    Files { mesh: &'a Path, report: Option<&'a Path>, volume: Option<&'a Path> },
 }
 
 impl Destination<'_> {
@@ -40,6 +41,22 @@ impl Destination<'_> {
             write_whole(&path, |out| format.write(model, out, &meter)).map(|()| path)
         };
         formats.iter().map(write).collect()
+    }
+
+    pub(super) fn write_volume(
+        self,
+        volume: &Volume,
+        header: &Header,
+        format: VolumeFormat,
+        control: &Control,
+    ) -> Result<Option<PathBuf>> {
+        let path = match self {
+            Self::Folder(folder) => folder.join(format!("volume.{}", format.extension())),
+            Self::Files { volume: Some(path), .. } => path.to_owned(),
+            Self::Files { volume: None, .. } => return Ok(None),
+        };
+        write_whole(&path, |out| format.write(volume, header, out, control))?;
+        Ok(Some(path))
     }
 
     pub(super) fn write_report(self, report: &Report) -> Result<Option<PathBuf>> {

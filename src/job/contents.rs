@@ -17,7 +17,7 @@ const MAX_LABELS: usize = 65_536;
 /// What a volume file holds. The range and the labels are those of its first frame.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Contents {
-    /// `nifti1`, `nifti2` or `npy`.
+    /// `nifti1`, `nifti2`, `nrrd` or `npy`.
     format: &'static str,
     shape: [u64; 3],
     frames: u64,
@@ -38,7 +38,11 @@ impl Contents {
         while let Some(slab) = reader.read_slab(SLAB_BYTES, control)? {
             let ends = [range, statistics::range(&slab, control)?].into_iter().flatten();
             range = ends.reduce(|[a, b], [c, d]| [a.min(c), b.max(d)]);
-            labels.take_if(|labels| !statistics::collect_labels(&slab, labels, MAX_LABELS));
+            if let Some(found) = &mut labels
+                && !statistics::collect_labels(&slab, found, MAX_LABELS, control)?
+            {
+                labels = None;
+            }
         }
         let header = reader.header.clone();
         reader.finish(control)?;

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::pipeline::{Journal, Stage, Surface};
+use super::journal::{Journal, Stage};
+use super::pipeline::Surface;
 use super::report::SourceReport;
 use crate::error::{Error, Kind, Result};
 use crate::expr;
@@ -142,12 +143,6 @@ impl CsgSource {
         let (bounds, surfaces) = (scene.world_bounds.corners(), scene.surfaces.len());
         let source =
             SourceReport::Csg(CsgReport { kind: self.kind, bounds, tolerance, surfaces, cells });
-        Ok(Surface {
-            mesh,
-            source,
-            unit: None,
-            survives_rounding: false,
-            certificate: Some(certificate),
-        })
+        Ok(Surface { certificate: Some(certificate), ..Surface::new(mesh, source) })
     }
 }

@@ -5,13 +5,16 @@ use std::path::{Path, PathBuf};
 use serde::{Deserialize, Deserializer, Serialize};
 use utoipa::ToSchema;
 
+use super::analyze::Analyze;
 use super::csg_source::CsgSource;
 use super::expect::Expect;
+use super::mesh_source::MeshSource;
 use super::octree_source::OctreeSource;
+use super::topology::TopologyStage;
 use super::volume_source::VolumeSource;
 use super::{InputFile, parse};
 use crate::error::{Error, Kind, Result};
-use crate::formats::MeshFormat;
+use crate::formats::{MeshFormat, VolumeFormat};
 
 /// What to mesh, what to check and what to write.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -23,6 +26,8 @@ use crate::formats::MeshFormat;
 })))]
 pub struct Job {
     pub(crate) source: Source,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) topology: Option<TopologyStage>,
     #[serde(default)]
     pub(crate) analyze: Analyze,
     #[serde(default)]
@@ -41,14 +46,7 @@ pub(crate) enum Source {
     Volume(VolumeSource),
     Octree(OctreeSource),
     Csg(CsgSource),
-}
-
-/// Measurements that take extra time.
-#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct Analyze {
-    /// Count the pairs of triangles that cross or touch, with exact arithmetic.
-    pub(crate) self_intersections: bool,
+    Mesh(MeshSource),
 }
 
 /// What to write beside `report.json`.
@@ -57,11 +55,14 @@ pub(crate) struct Analyze {
 pub(crate) struct Output {
     /// Each becomes `mesh.<format>`. An empty list gives the report alone.
     pub(crate) formats: Vec<MeshFormat>,
+    /// The repaired volume, as `volume.nii.gz`, `volume.nrrd` or `volume.npy`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) volume: Option<VolumeFormat>,
 }
 
 impl Default for Output {
     fn default() -> Self {
-        Self { formats: vec![MeshFormat::Glb] }
+        Self { formats: vec![MeshFormat::Glb], volume: None }
     }
 }
 
@@ -99,6 +100,7 @@ impl Job {
     pub(crate) fn files_mut(&mut self) -> Vec<(&'static str, &mut String)> {
         match &mut self.source {
             Source::Volume(VolumeSource { file, .. })
+            | Source::Mesh(MeshSource { file, .. })
             | Source::Octree(OctreeSource { file, .. }) => vec![("source.file", file)],
             Source::Csg(_) => Vec::new(),
         }

@@ -1,16 +1,20 @@
 //! The job document, the pipeline that runs it, and the report.
 
+mod analyze;
 mod artifacts;
 #[cfg(feature = "server")]
 mod contents;
 mod csg_source;
 mod document;
 mod expect;
+mod journal;
+mod mesh_source;
 mod octree_source;
 mod parse;
 mod pipeline;
 mod report;
 mod rounding;
+mod topology;
 mod volume_source;
 
 pub(crate) use artifacts::Destination;

@@ -3,7 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::pipeline::{Journal, Stage, Surface};
+use super::journal::{Journal, Stage};
+use super::pipeline::Surface;
 use super::report::SourceReport;
 use super::volume_source::Inside;
 use super::{InputFile, rounding};
@@ -103,12 +104,7 @@ impl OctreeSource {
             inside,
             border,
         };
-        Ok(Surface {
-            mesh,
-            source: SourceReport::Octree(report),
-            unit: None,
-            survives_rounding: precision.survives_rounding,
-            certificate: None,
-        })
+        let survives_rounding = precision.survives_rounding;
+        Ok(Surface { survives_rounding, ..Surface::new(mesh, SourceReport::Octree(report)) })
     }
 }

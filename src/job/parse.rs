@@ -10,29 +10,25 @@ use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
 use super::document::{Job, Output, Source};
+use super::topology::TopologyStage;
 use crate::error::{Error, Kind, Result};
 use crate::formats;
 
 pub(crate) const MAX_JOB_BYTES: usize = 4 << 20;
 
-const STAGES: [&str; 4] = ["source", "analyze", "expect", "output"];
+const STAGES: [&str; 5] = ["source", "topology", "analyze", "expect", "output"];
 
 /// Fields of the job format that this version cannot run.
-const UNSUPPORTED_FIELDS: [&str; 12] = [
-    "/topology",
+const UNSUPPORTED_FIELDS: [&str; 8] = [
     "/smooth",
     "/simplify",
     "/remesh",
     "/trim",
     "/source/labels",
     "/source/files",
-    "/analyze/handles",
-    "/analyze/reeb_graph",
     "/analyze/route",
-    "/output/volume",
     "/output/preview",
 ];
-const UNSUPPORTED_SOURCES: [&str; 1] = ["mesh"];
 
 /// Reads no more than it takes to see that a file is too long.
 pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
@@ -76,18 +72,21 @@ pub(super) fn job(value: Value) -> Result<Job> {
         }
         Some(source) if source["type"] == "octree" => Source::Octree(stage(&mut stages, "source")?),
         Some(source) if source["type"] == "csg" => Source::Csg(stage(&mut stages, "source")?),
+        Some(source) if source["type"] == "mesh" => Source::Mesh(stage(&mut stages, "source")?),
         Some(source) if source["type"] == "volume" || !source.is_object() => {
             Source::Volume(stage(&mut stages, "source")?)
         }
         Some(_) => {
             return Err(Error::invalid_job(
                 "source.type",
-                "this must be `volume`, `csg` or `octree`",
+                "this must be `volume`, `csg`, `mesh` or `octree`",
             ));
         }
     };
+    let has_topology = stages.get("topology").is_some_and(|stage| !stage.is_null());
     let job = Job {
         source,
+        topology: has_topology.then(|| stage(&mut stages, "topology")).transpose()?,
         analyze: stage(&mut stages, "analyze")?,
         expect: stage(&mut stages, "expect")?,
         output: stage(&mut stages, "output")?,
@@ -96,7 +95,13 @@ pub(super) fn job(value: Value) -> Result<Job> {
     match &job.source {
         Source::Volume(source) => source.validate()?,
         Source::Csg(source) => source.validate()?,
+        Source::Mesh(source) => source.validate()?,
         Source::Octree(_) => {}
+    }
+    job.topology.iter().try_for_each(TopologyStage::validate)?;
+    if job.output.volume.is_some() && !(has_topology && matches!(job.source, Source::Volume(_))) {
+        let message = "only a `volume` source with a `topology` stage has a repaired volume";
+        return Err(Error::invalid_job("output.volume", message));
     }
     job.expect.validate(matches!(job.source, Source::Csg(_)))?;
     refuse_repeats(&job.output)?;
@@ -104,17 +109,11 @@ pub(super) fn job(value: Value) -> Result<Job> {
 }
 
 fn refuse_unsupported(job: &Value) -> Result<()> {
-    let refuse = |pointer: &str, what: String| {
-        let message = format!("{what} is not supported by this version of isogenus");
-        Err(Kind::NotSupported.error(message).at(pointer[1..].replace('/', ".")))
-    };
-    if let Some(kind) =
-        job["source"]["type"].as_str().filter(|kind| UNSUPPORTED_SOURCES.contains(kind))
-    {
-        return refuse("/source/type", format!("`{kind}`"));
-    }
     match UNSUPPORTED_FIELDS.into_iter().find(|pointer| job.pointer(pointer).is_some()) {
-        Some(pointer) => refuse(pointer, "this field".into()),
+        Some(pointer) => {
+            let message = "this field is not supported by this version of isogenus";
+            Err(Kind::NotSupported.error(message).at(pointer[1..].replace('/', ".")))
+        }
         None => Ok(()),
     }
 }
@@ -134,7 +133,7 @@ fn stage<T: DeserializeOwned>(stages: &mut Map<String, Value>, name: &str) -> Re
     })
 }
 
-fn refuse_repeats(Output { formats }: &Output) -> Result<()> {
+fn refuse_repeats(Output { formats, .. }: &Output) -> Result<()> {
     match (1..formats.len()).find(|&index| formats[..index].contains(&formats[index])) {
         Some(index) => Err(Error::invalid_job(
             format!("output.formats[{index}]"),

@@ -1,18 +1,20 @@
 //! Runs a job's stages in order. The service, the command line and the library all come here.
 
 use std::path::{Path, PathBuf};
-use std::time::Instant;
 
+use super::analyze::Analysis;
 use super::csg_source::Certificate;
 use super::document::Source;
-use super::report::{MeshReport, SourceReport, Timings, TopologyReport};
+use super::journal::{Journal, Stage};
+use super::report::{MeshReport, SourceReport, TopologyReport};
+use super::topology::EditedSamples;
 use super::{Destination, Job, Report, rounding};
 use crate::control::{Control, Ledger};
 use crate::error::{Kind, Result};
 use crate::formats::Model;
 use crate::mesh::{Mesh, Survey, count_self_intersections};
-use crate::volume::Unit;
-use crate::warning::Warning;
+use crate::topology::{Repair, Sweep};
+use crate::volume::{Header, Unit, Volume};
 
 /// Runs a job on the current rayon pool, and writes `report.json` and the meshes into a folder.
 ///
@@ -64,6 +66,25 @@ pub(super) struct Surface {
     /// Whether the mesh is known to stay sound in each of the job's formats.
     pub(super) survives_rounding: bool,
     pub(super) certificate: Option<Certificate>,
+    pub(super) sweep: Sweep,
+    pub(super) repair: Option<(Repair, Option<EditedSamples>)>,
+    /// The repaired volume, if it is to be written.
+    pub(super) volume: Option<(Volume, Header)>,
+}
+
+impl Surface {
+    pub(super) fn new(mesh: Mesh, source: SourceReport) -> Self {
+        Self {
+            mesh,
+            source,
+            unit: None,
+            survives_rounding: false,
+            certificate: None,
+            sweep: Sweep::Geodesic,
+            repair: None,
+            volume: None,
+        }
+    }
 }
 
 pub(crate) fn execute(
@@ -73,30 +94,48 @@ pub(crate) fn execute(
     control: &Control,
 ) -> Result<Outcome> {
     let formats = &job.output.formats;
-    let mut journal =
-        Journal { control, warnings: Vec::new(), timings: Timings::default(), running: None };
+    let mut journal = Journal::new(job, control);
     let find = |file: &str| {
         find_file(file)
             .ok_or_else(|| Kind::FileNotFound.error(format!("there is no file {file:?}")))
     };
     let mut surface = match &job.source {
-        Source::Volume(source) => source.surface(&find(&source.file)?, formats, &mut journal)?,
+        Source::Volume(source) => source.surface(&find(&source.file)?, job, &mut journal)?,
         Source::Octree(source) => source.surface(&find(&source.file)?, formats, &mut journal)?,
         Source::Csg(source) => source.surface(&mut journal)?,
+        Source::Mesh(source) => source.surface(&find(&source.file)?, &mut journal)?,
     };
+    if let (Some(stage), None) = (&job.topology, &surface.repair) {
+        surface = stage.repair_mesh(surface, &mut journal)?;
+    }
     rounding::account_for(&mut surface, formats, &mut journal)?;
-    let Surface { mesh, source, unit, certificate, .. } = surface;
+    let Surface { mesh, source, unit, certificate, sweep, repair, volume, .. } = surface;
 
-    let mut self_intersections = None;
-    if job.analyze.self_intersections || job.expect.self_intersections.is_some() {
+    let (mut self_intersections, mut analysis, mut survey) = (None, Analysis::default(), None);
+    let counts_crossings =
+        job.analyze.self_intersections || job.expect.self_intersections.is_some();
+    if counts_crossings || job.analyze.needs_manifold() {
         journal.begin(Stage::Analyze)?;
-        self_intersections = Some(count_self_intersections(&mesh, control)?);
+    }
+    let split = if job.analyze.needs_manifold() { 0.1 } else { 1.0 };
+    if counts_crossings {
+        self_intersections =
+            Some(control.within(0.0..split, || count_self_intersections(&mesh, control))?);
+    }
+    if job.analyze.needs_manifold() {
+        let survey = survey.insert(control.within(split..split, || Survey::of(&mesh, control))?);
+        analysis = control
+            .within(split..1.0, || job.analyze.topology(&mesh, survey, sweep, &mut journal))?;
     }
 
     journal.begin(Stage::Report)?;
-    let survey = Survey::of(&mesh, control)?;
+    let survey = survey.map_or_else(|| Survey::of(&mesh, control), Ok)?;
     let measures = MeshReport::of(&mesh, &survey);
     let topology = TopologyReport::of(&survey, self_intersections, &mut journal.warnings);
+    let repair = job.topology.as_ref().zip(repair);
+    let repair =
+        repair.map(|(stage, repair)| stage.report(repair, topology.genus, &mut journal.warnings));
+    let repair = repair.transpose()?;
     let certified = certificate.as_ref().is_some_and(|certificate| certificate.certified);
     let checks = job.expect.check(&measures, &topology, certified);
 
@@ -108,16 +147,25 @@ pub(crate) fn execute(
         has_creases: certificate.is_some(),
         unit,
     };
-    let mut files = destination.write_meshes(&model, formats, control)?;
-    journal.end_stage();
+    let split = if volume.is_some() { 0.3 } else { 1.0 };
+    let mut files =
+        control.within(0.0..split, || destination.write_meshes(&model, formats, control))?;
+    if let Some(((volume, header), format)) = volume.zip(job.output.volume) {
+        files.extend(
+            control.within(split..1.0, || {
+                destination.write_volume(&volume, &header, format, control)
+            })?,
+        );
+    }
 
-    let (passed, Journal { warnings, timings, .. }) =
-        (checks.iter().all(|check| check.passed), journal);
+    let (passed, (warnings, timings)) = (checks.iter().all(|check| check.passed), journal.finish());
     let report = Report {
         source,
         mesh: measures,
         topology,
         certificate,
+        repair,
+        analysis,
         checks,
         passed,
         warnings,
@@ -125,49 +173,4 @@ pub(crate) fn execute(
     };
     files.extend(destination.write_report(&report)?);
     Ok(Outcome { report, meshes: vec![mesh], files })
-}
-
-#[derive(Clone, Copy)]
-pub(super) enum Stage {
-    Read,
-    Extract,
-    Analyze,
-    Report,
-    Write,
-}
-
-/// What a run has to tell besides its result. One stage ends where the next begins, so no work
-/// goes untimed.
-pub(super) struct Journal<'a> {
-    pub(super) control: &'a Control,
-    pub(super) warnings: Vec<Warning>,
-    timings: Timings,
-    running: Option<(Stage, Instant)>,
-}
-
-impl Journal<'_> {
-    pub(super) fn begin(&mut self, stage: Stage) -> Result<()> {
-        self.end_stage();
-        self.running = Some((stage, Instant::now()));
-        let (name, span) = match stage {
-            Stage::Read => ("read", 0.0..0.35),
-            Stage::Extract => ("extract", 0.35..0.55),
-            Stage::Analyze => ("analyze", 0.55..0.7),
-            Stage::Report => ("report", 0.7..0.85),
-            Stage::Write => ("write", 0.85..0.99),
-        };
-        self.control.enter(name, span);
-        self.control.check()
-    }
-
-    fn end_stage(&mut self) {
-        let Some((stage, started)) = self.running.take() else { return };
-        *match stage {
-            Stage::Read => &mut self.timings.read,
-            Stage::Extract => &mut self.timings.extract,
-            Stage::Analyze => self.timings.analyze.get_or_insert_default(),
-            Stage::Report => &mut self.timings.report,
-            Stage::Write => &mut self.timings.write,
-        } = started.elapsed().as_micros() as f64 / 1000.0;
-    }
 }

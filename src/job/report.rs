@@ -3,9 +3,12 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::analyze::Analysis;
 use super::csg_source::{Certificate, CsgReport};
 use super::expect::Check;
+use super::mesh_source::MeshFileReport;
 use super::octree_source::OctreeReport;
+use super::topology::RepairReport;
 use super::volume_source::VolumeReport;
 use crate::mesh::{Mesh, Shell, Survey};
 use crate::warning::Warning;
@@ -22,6 +25,11 @@ pub struct Report {
     /// For a `csg` source.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) certificate: Option<Certificate>,
+    /// With a `topology` stage.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) repair: Option<RepairReport>,
+    #[serde(flatten)]
+    pub(super) analysis: Analysis,
     /// One for each expectation.
     pub(super) checks: Vec<Check>,
     /// Whether every check passed.
@@ -64,6 +72,7 @@ pub(super) enum SourceReport {
     Volume(Box<VolumeReport>),
     Octree(OctreeReport),
     Csg(CsgReport),
+    Mesh(MeshFileReport),
 }
 
 /// The size of the mesh, in the source's world units.
@@ -119,6 +128,8 @@ struct Component {
 pub(super) struct Timings {
     pub(super) read: f64,
     pub(super) extract: f64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) topology: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) analyze: Option<f64>,
     pub(super) report: f64,

@@ -1,12 +1,15 @@
 //! Numbers and geometry that know nothing of meshes or volumes.
 
 mod aabb;
+mod delaunay;
 pub(crate) mod exact;
 pub(crate) mod interval;
+pub(crate) mod polygon;
 pub(crate) mod triangle;
 mod union_find;
 
 pub(crate) use aabb::Aabb;
+pub(crate) use delaunay::Delaunay;
 pub(crate) use interval::Interval;
 pub(crate) use union_find::UnionFind;
 

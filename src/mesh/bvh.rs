@@ -2,6 +2,7 @@
 
 use crate::control::{Control, Reservation};
 use crate::error::Result;
+use crate::math::triangle::Triangle;
 use crate::math::{Aabb, Vec3};
 
 const LEAF_TRIANGLES: usize = 8;
@@ -33,6 +34,12 @@ pub(super) struct Bvh {
 pub(super) struct Node<'a> {
     boxes: &'a [Extent],
     pub(super) items: &'a [Item],
+}
+
+impl Item {
+    pub(super) fn of(corners: Triangle, triangle: u32, origin: Vec3) -> Self {
+        Self { extent: Extent::of(Aabb::around(corners), origin), triangle }
+    }
 }
 
 impl Extent {

@@ -20,10 +20,18 @@ const MOST_LANES: usize = 16;
 pub(super) struct Irregularities {
     /// Edges that do not have exactly two triangles, with the number that they have.
     pub(super) edges: Vec<([u32; 2], usize)>,
-    /// Edges along which two triangles run the same way.
-    pub(super) misoriented_edges: usize,
-    /// Vertices whose triangles form more than one fan.
-    pub(super) pinched_vertices: usize,
+    pub(super) defects: Defects,
+}
+
+/// What keeps a mesh from being an oriented manifold. Each is an edge, or a vertex twice.
+#[derive(Default)]
+pub(crate) struct Defects {
+    /// With more than two triangles.
+    pub(crate) crowded_edges: Vec<[u32; 2]>,
+    /// Along which two triangles run the same way.
+    pub(crate) misoriented_edges: Vec<[u32; 2]>,
+    /// Whose triangles form more than one fan.
+    pub(crate) pinched_vertices: Vec<[u32; 2]>,
 }
 
 /// The triangles around the vertices of a range, fan after fan. Each is a blade: seen from its
@@ -60,9 +68,10 @@ pub(super) fn inspect(
     let mut all = Irregularities::default();
     for part in parts.collect::<Result<Vec<_>>>()? {
         all.edges.extend(part.edges);
-        all.misoriented_edges += part.misoriented_edges;
-        all.pinched_vertices += part.pinched_vertices;
+        all.defects.misoriented_edges.extend(part.defects.misoriented_edges);
+        all.defects.pinched_vertices.extend(part.defects.pinched_vertices);
     }
+    all.defects.crowded_edges.extend(all.edges.iter().filter(|edge| edge.1 > 2).map(|edge| edge.0));
     Ok(all)
 }
 
@@ -158,11 +167,12 @@ impl Irregularities {
             // Each edge is counted at its lower end.
             if vertex < neighbour {
                 match edge {
-                    [_, second] => self.misoriented_edges += usize::from(second.1 == outgoing),
+                    [_, second] if second.1 != outgoing => {}
+                    [_, _] => self.defects.misoriented_edges.push([vertex, neighbour]),
                     _ => self.edges.push(([vertex, neighbour], edge.len())),
                 }
             }
         }
-        self.pinched_vertices += usize::from(blades.into_labels().1 > 1);
+        self.defects.pinched_vertices.extend((blades.into_labels().1 > 1).then_some([vertex; 2]));
     }
 }

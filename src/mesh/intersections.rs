@@ -9,8 +9,8 @@ use super::bvh::{Bvh, Extent, Item, Node, PARALLEL_TRIANGLES};
 use super::{Coordinate, Mesh, corners, rings, widen, with_points};
 use crate::control::{Control, Meter};
 use crate::error::Result;
+use crate::math::Vec3;
 use crate::math::triangle::{self, Triangle};
-use crate::math::{Aabb, Vec3};
 
 /// A triangle this many times as long as the mean would swell the boxes around it. It is looked
 /// up on its own.
@@ -45,10 +45,7 @@ fn search_among<C: Coordinate>(
     let _held = control.budget.reserve::<[Item; 2]>(triangles.len(), "the search tree")?;
     let origin = points.first().map_or(Vec3::zeros(), |&point| widen(point));
     let trees = || -> Result<[Bvh; 2]> {
-        let item = |(&each, triangle)| Item {
-            extent: Extent::of(Aabb::around(corners(points, each)), origin),
-            triangle,
-        };
+        let item = |(&each, triangle)| Item::of(corners(points, each), triangle, origin);
         let mut items: Vec<Item> =
             triangles.par_iter().zip(0..triangles.len() as u32).map(item).collect();
         let length = |item: &Item| item.extent.sides().max();
@@ -78,10 +75,10 @@ struct Search<'a, C> {
 }
 
 /// Directions, with a triangle's range along each: its normal, and those of its sides in its plane.
-struct Sieve([(Vec3, f64, f64); 4]);
+pub(super) struct Sieve([(Vec3, f64, f64); 4]);
 
 impl Sieve {
-    fn of(corners @ [a, b, c]: Triangle) -> Self {
+    pub(super) fn of(corners @ [a, b, c]: Triangle) -> Self {
         let normal = (b - a).cross(&(c - a));
         Self([normal, normal.cross(&(b - a)), normal.cross(&(c - b)), normal.cross(&(a - c))].map(
             |direction| {
@@ -94,7 +91,7 @@ impl Sieve {
         ))
     }
 
-    fn passes(&self, extent: &Extent) -> bool {
+    pub(super) fn passes(&self, extent: &Extent) -> bool {
         let (low, high) = (widen(extent.min), widen(extent.max));
         !self.0.iter().any(|(direction, least, most)| {
             let (a, b) = (low.component_mul(direction), high.component_mul(direction));
@@ -222,10 +219,7 @@ mod tests {
     fn a_canceled_search_does_no_more_work() {
         let (points, triangles) = torus(100, 100);
         let control = Control::unlimited();
-        let item = |(&each, triangle)| Item {
-            extent: Extent::of(Aabb::around(corners(&points, each)), Vec3::zeros()),
-            triangle,
-        };
+        let item = |(&each, triangle)| Item::of(corners(&points, each), triangle, Vec3::zeros());
         let tree = Bvh::new(triangles.iter().zip(0..).map(item).collect(), &control).unwrap();
         control.cancel();
         // Looking at any triangle of this mesh would panic.

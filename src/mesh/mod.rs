@@ -3,10 +3,12 @@
 mod bvh;
 mod editable;
 mod fans;
+mod index;
 mod intersections;
 mod normals;
 mod rings;
 mod shells;
+mod soup;
 #[cfg(test)]
 pub(crate) mod testing;
 mod weld;
@@ -16,13 +18,15 @@ use std::fmt;
 use bytemuck::Pod;
 
 pub(crate) use editable::{Blade, Editable};
+pub(crate) use index::TriangleIndex;
 pub(crate) use intersections::{count_self_intersections, crossing_triangles};
 pub(crate) use normals::{split_at_creases, vertex_normals};
 pub(crate) use rings::open_vertices;
 pub(crate) use shells::{Shell, Survey};
+pub(crate) use soup::Soup;
 pub(crate) use weld::round_and_weld;
 
-use crate::control::{Buffer, Control};
+use crate::control::{Buffer, Control, List};
 use crate::error::{Kind, Result};
 use crate::math::Vec3;
 use crate::math::triangle::Triangle;
@@ -49,6 +53,21 @@ pub(crate) enum Positions {
 }
 
 impl Positions {
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::F32(points) => points.len(),
+            Self::F64(points) => points.len(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn point(&self, vertex: u32) -> Vec3 {
+        match self {
+            Self::F32(points) => widen(points[vertex as usize]),
+            Self::F64(points) => widen(points[vertex as usize]),
+        }
+    }
+
     pub(crate) fn of(
         points: impl ExactSizeIterator<Item = Vec3>,
         doubles: bool,
@@ -124,8 +143,7 @@ pub(crate) fn corners<C: Coordinate>(points: &[[C; 3]], [a, b, c]: [u32; 3]) -> 
 impl Mesh {
     /// The position of each vertex, exactly as it is written.
     pub fn vertices(&self) -> impl ExactSizeIterator<Item = [f64; 3]> + '_ {
-        (0..self.vertex_count())
-            .map(|index| with_points!(self, points => widen(points[index]).into()))
+        (0..self.vertex_count() as u32).map(|vertex| self.point(vertex).into())
     }
 
     /// The three vertex indices of each triangle.
@@ -133,8 +151,36 @@ impl Mesh {
         &self.triangles
     }
 
+    /// The mesh of some triangles, with only the vertices that they use, in their order.
+    pub(crate) fn compacted(
+        triangles: &[[u32; 3]],
+        vertices: usize,
+        doubles: bool,
+        control: &Control,
+        point: impl Fn(u32) -> Vec3,
+    ) -> Result<Self> {
+        const UNUSED: u32 = u32::MAX;
+        within_limit(triangles.len(), "triangles")?;
+        let mut numbers = List::filled(UNUSED, vertices, &control.budget, "the mesh")?;
+        triangles.as_flattened().iter().for_each(|&vertex| numbers[vertex as usize] = 0);
+        let mut kept = List::new(&control.budget, "the mesh");
+        for (vertex, number) in (0..).zip(numbers.iter_mut()).filter(|each| *each.1 != UNUSED) {
+            *number = within_limit(kept.len(), "vertices")? as u32;
+            kept.push(vertex)?;
+        }
+        let mut triangles = Buffer::copy_of(triangles, &control.budget, "the mesh")?;
+        triangles.as_flattened_mut().iter_mut().for_each(|each| *each = numbers[*each as usize]);
+        let positions = Positions::of(kept.iter().map(|&vertex| point(vertex)), doubles, control)?;
+        Ok(Self { positions, triangles })
+    }
+
+    #[inline]
+    pub(crate) fn point(&self, vertex: u32) -> Vec3 {
+        self.positions.point(vertex)
+    }
+
     pub(crate) fn vertex_count(&self) -> usize {
-        with_points!(self, points => points.len())
+        self.positions.len()
     }
 
     pub(crate) fn has_doubles(&self) -> bool {

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::fans::{self, Irregularities};
+use super::fans::{self, Defects, Irregularities};
 use super::{Coordinate, Mesh, corners, widen, with_points};
 use crate::control::{Control, Reservation};
 use crate::error::Result;
@@ -51,27 +51,48 @@ pub(crate) struct Survey {
     pub(crate) manifold: bool,
     /// Triangles that share an edge run along it in opposite ways.
     pub(crate) oriented: bool,
-    _held: Reservation,
+    pub(crate) defects: Defects,
+    shell_of: Vec<u32>,
+    _held: [Reservation; 2],
 }
 
 impl Survey {
     /// Every vertex must be in a triangle, and no triangle may name a vertex twice.
     pub(crate) fn of(mesh: &Mesh, control: &Control) -> Result<Self> {
-        let _labels = control.budget.reserve::<u32>(mesh.vertex_count(), "finding the shells")?;
+        let labels = control.budget.reserve::<u32>(mesh.vertex_count(), "finding the shells")?;
         let (measured, irregular) = rayon::join(
             || with_points!(mesh, points => measure(points, &mesh.triangles, control)),
             || fans::inspect(mesh.vertex_count(), &mesh.triangles, control),
         );
         let ((mut shells, shell_of, held), irregular) = (measured?, irregular?);
         count_edges_and_loops(&mut shells, &shell_of, &irregular);
-        let crowded = irregular.edges.iter().any(|&(_, triangles)| triangles > 2);
+        let Irregularities { edges, defects } = irregular;
         Ok(Self {
             shells,
-            watertight: irregular.edges.is_empty(),
-            manifold: !crowded && irregular.pinched_vertices == 0,
-            oriented: irregular.misoriented_edges == 0,
-            _held: held,
+            watertight: edges.is_empty(),
+            manifold: defects.crowded_edges.is_empty() && defects.pinched_vertices.is_empty(),
+            oriented: defects.misoriented_edges.is_empty(),
+            defects,
+            shell_of,
+            _held: [held, labels],
         })
+    }
+
+    pub(crate) fn shell_of(&self, vertex: u32) -> usize {
+        self.shell_of[vertex as usize] as usize
+    }
+
+    /// The shell that encloses the most; or, if some are open, the one with the most area.
+    pub(crate) fn largest(&self) -> Option<usize> {
+        let size = |index: &usize| match self.watertight {
+            true => self.shells[*index].volume.abs(),
+            false => self.shells[*index].area,
+        };
+        (0..self.shells.len()).rev().max_by(|a, b| size(a).total_cmp(&size(b)))
+    }
+
+    pub(crate) fn is_inside_out(&self) -> bool {
+        self.watertight && self.largest().is_some_and(|index| self.shells[index].volume < 0.0)
     }
 
     pub(crate) fn total(&self) -> Shell {

@@ -1,50 +1,123 @@
-//! What a mesh becomes in a format that has only f32 positions and no indices.
+//! Makes one vertex of those that are equal, or near.
 
-use rayon::prelude::*;
+use foldhash::HashMap;
 
-use super::{Mesh, Positions, widen, with_points};
-use crate::control::{Buffer, Control};
+use super::Mesh;
+use crate::control::{Control, List};
 use crate::error::Result;
+use crate::math::{Aabb, UnionFind, Vec3};
 
-/// Rounds the vertices to f32, makes equal ones one, and drops the triangles that collapse.
+const PURPOSE: &str = "welding the mesh";
+const POINTS_PER_STEP: u32 = 1 << 14;
+
+/// What a mesh becomes in a format that has only f32 positions and no indices. Triangles that
+/// collapse are dropped.
 pub(crate) fn round_and_weld(mesh: &Mesh, control: &Control) -> Result<Mesh> {
-    const PURPOSE: &str = "welding the mesh";
-    let budget = &control.budget;
-    let _held = budget.reserve::<[u32; 3]>(mesh.triangles.len() + mesh.vertex_count(), PURPOSE)?;
-    // Adding zero turns -0 into 0, so that equal positions have equal bits.
-    let key = |vertex: u32| -> [u32; 3] {
-        let point: [f64; 3] = with_points!(mesh, points => widen(points[vertex as usize]).into());
-        point.map(|coordinate| (coordinate as f32 + 0.0).to_bits())
-    };
-    let keeps_its_corners = |triangle: &[u32; 3]| {
-        let [a, b, c] = triangle.map(key);
-        a != b && b != c && c != a
-    };
-    let kept: Vec<[u32; 3]> =
-        mesh.triangles.par_iter().copied().filter(keeps_its_corners).collect();
-    let mut triangles = Buffer::copy_of(&kept, budget, PURPOSE)?;
-    control.check()?;
-
-    let mut used = vec![false; mesh.vertex_count()];
-    kept.as_flattened().iter().for_each(|&vertex| used[vertex as usize] = true);
-    let mut keys: Vec<[u32; 3]> = (0..).zip(used).filter(|v| v.1).map(|v| key(v.0)).collect();
-    keys.par_sort_unstable();
-    keys.dedup();
-    triangles.par_chunks_mut(1 << 14).try_for_each(|run| {
-        for vertex in run.as_flattened_mut() {
-            let wanted = key(*vertex);
-            *vertex = keys.partition_point(|other| *other < wanted) as u32;
+    let (budget, count) = (&control.budget, mesh.vertex_count());
+    let mut points = List::filled(Vec3::zeros(), count, budget, PURPOSE)?;
+    for (vertex, point) in (0..).zip(points.iter_mut()) {
+        *point = mesh.point(vertex).cast::<f32>().cast::<f64>().add_scalar(0.0);
+    }
+    let stand_ins = stand_ins(&points, &List::filled(true, count, budget, PURPOSE)?, 0.0, control)?;
+    let mut kept = List::new(budget, PURPOSE);
+    for triangle in mesh.triangles() {
+        let welded @ [a, b, c] = triangle.map(|vertex| stand_ins[vertex as usize]);
+        if a != b && b != c && c != a {
+            kept.push(welded)?;
         }
-        control.check()
-    })?;
-    let points = Buffer::copy_of(bytemuck::cast_slice(&keys), budget, PURPOSE)?;
-    Ok(Mesh { positions: Positions::F32(points), triangles })
+    }
+    Mesh::compacted(&kept, count, false, control, |vertex| points[vertex as usize])
+}
+
+/// For each point, the first used one that a chain of steps within `reach` leads to. No
+/// coordinate may be -0.
+pub(super) fn stand_ins(
+    points: &[Vec3],
+    used: &[bool],
+    reach: f64,
+    control: &Control,
+) -> Result<List<u32>> {
+    let used = || (0..points.len() as u32).filter(|&vertex| used[vertex as usize]);
+    let mut stand_ins = List::filled(0, points.len(), &control.budget, PURPOSE)?;
+    (0..).zip(stand_ins.iter_mut()).for_each(|(vertex, slot)| *slot = vertex);
+    let _held = control.budget.reserve::<[u64; 6]>(points.len(), PURPOSE)?;
+    let mut firsts = HashMap::default();
+    for vertex in used() {
+        let bits: [u64; 3] = points[vertex as usize].map(f64::to_bits).into();
+        stand_ins[vertex as usize] = *firsts.entry(bits).or_insert(vertex);
+        if vertex % POINTS_PER_STEP == 0 {
+            control.check()?;
+        }
+    }
+    drop(firsts);
+    if reach > 0.0 {
+        let distinct = used().filter(|&vertex| stand_ins[vertex as usize] == vertex).collect();
+        let clusters = clusters(points, distinct, reach, control)?;
+        stand_ins.iter_mut().for_each(|stand_in| *stand_in = clusters.root(*stand_in));
+    }
+    Ok(stand_ins)
+}
+
+/// The points of a small cell are one without a test, so a wide reach takes no longer.
+fn clusters(
+    points: &[Vec3],
+    mut distinct: Vec<u32>,
+    reach: f64,
+    control: &Control,
+) -> Result<UnionFind> {
+    let _held = control.budget.reserve::<[u64; 12]>(distinct.len(), PURPOSE)?;
+    let point = |&vertex: &u32| points[vertex as usize];
+    let Aabb { min, max } = Aabb::around(distinct.iter().map(point));
+    // Beyond these, cells could not be numbered, or no distance would tell.
+    let reach = reach.max(1e-15 * (max - min).amax()).min(2.0 * (max - min).norm());
+    let cell = |point: Vec3, side: f64| -> [i64; 3] {
+        (point - min).map(|along| (along / side).floor() as i64).into()
+    };
+    let (small, large) = (reach / 2.0, reach * 8.0);
+    distinct.sort_unstable_by_key(|vertex| cell(point(vertex), small));
+    let clusters = UnionFind::new(points.len());
+    let mut earlier: HashMap<[i64; 3], Vec<&[u32]>> = HashMap::default();
+    for group in distinct.chunk_by(|a, b| cell(point(a), small) == cell(point(b), small)) {
+        control.check()?;
+        group.iter().for_each(|&vertex| _ = clusters.merge(group[0], vertex));
+        let [low, high] =
+            [-2.0, 2.0].map(|by| cell(point(&group[0]).add_scalar(by * reach), large));
+        let span = |axis: usize| low[axis]..=high[axis];
+        let near = span(0).flat_map(|x| span(1).flat_map(move |y| span(2).map(move |z| [x, y, z])));
+        for other in near.filter_map(|key| earlier.get(&key)).flatten() {
+            let touches = |own| other.iter().any(|each| (point(own) - point(each)).norm() <= reach);
+            if (point(&group[0]) - point(&other[0])).amax() <= 2.0 * reach
+                && clusters.root(group[0]) != clusters.root(other[0])
+                && group.iter().any(touches)
+            {
+                clusters.merge(group[0], other[0]);
+            }
+        }
+        earlier.entry(cell(point(&group[0]), large)).or_default().push(group);
+    }
+    Ok(clusters)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::mesh::testing::mesh_of;
+
+    #[test]
+    fn the_grid_joins_what_trying_every_pair_joins() {
+        let mut random = fastrand::Rng::with_seed(3);
+        let points = Vec::from_iter((0..600).map(|_| Vec3::from_fn(|_, _| random.f64() - 0.5)));
+        for reach in [1e-300, 0.02, 0.07, 0.11, 1e300] {
+            let expected = UnionFind::new(600);
+            for (a, b) in (0..600).flat_map(|a| (0..a).map(move |b| (a, b))) {
+                if (points[a] - points[b]).norm() <= reach {
+                    expected.merge(a as u32, b as u32);
+                }
+            }
+            let found = stand_ins(&points, &[true; 600], reach, &Control::unlimited()).unwrap();
+            assert_eq!(found[..], Vec::from_iter((0..600).map(|each| expected.root(each))));
+        }
+    }
 
     #[test]
     fn vertices_that_round_together_become_one() {

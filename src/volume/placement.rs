@@ -23,6 +23,24 @@ pub(crate) enum Unit {
     Micron,
 }
 
+/// Where in a patient x, y and z point: right or left, anterior or posterior, and superior.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Anatomy {
+    Ras,
+    Las,
+    Lps,
+}
+
+impl Anatomy {
+    fn signs(self) -> Vec3 {
+        match self {
+            Self::Ras => Vec3::new(1.0, 1.0, 1.0),
+            Self::Las => Vec3::new(-1.0, 1.0, 1.0),
+            Self::Lps => Vec3::new(-1.0, -1.0, 1.0),
+        }
+    }
+}
+
 impl Placement {
     pub(crate) fn with_steps(spacing: [f64; 3]) -> Self {
         Self { axes: Matrix3::from_diagonal(&spacing.into()), origin: Vec3::zeros() }
@@ -34,6 +52,12 @@ impl Placement {
 
     pub(crate) fn apply(&self, index: Vec3) -> Vec3 {
         self.origin + self.axes * index
+    }
+
+    /// From the world to indices. The placement must be usable.
+    pub(crate) fn inverse(&self) -> Self {
+        let axes = self.axes.try_inverse().unwrap_or_default();
+        Self { axes, origin: -axes * self.origin }
     }
 
     pub(crate) fn spacing(&self) -> [f64; 3] {
@@ -48,10 +72,13 @@ impl Placement {
         self
     }
 
-    /// Between RAS and LPS, in either direction.
-    pub(crate) fn with_x_and_y_negated(self) -> Self {
-        let negate = Matrix3::from_diagonal(&Vec3::new(-1.0, -1.0, 1.0));
-        Self { axes: negate * self.axes, origin: negate * self.origin }
+    pub(crate) fn converted(self, from: Anatomy, to: Anatomy) -> Self {
+        let negate = Matrix3::from_diagonal(&from.signs().component_mul(&to.signs()));
+        if from == to {
+            self
+        } else {
+            Self { axes: negate * self.axes, origin: negate * self.origin }
+        }
     }
 
     pub(crate) fn is_mirrored(&self) -> bool {

@@ -1,10 +1,14 @@
 //! Reads one frame of a volume file, slab by slab, whatever format its header had.
 
+use std::io::Write;
+
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Placement, SampleType, Scaling, Stream, Unit, Volume};
+use super::disk::Disk;
+use super::samples::Store;
+use super::{Anatomy, Placement, SampleType, Scaling, Stream, Unit, Volume};
 use crate::control::{Buffer, Control};
 use crate::error::{Error, Kind, Result};
 use crate::warning::Warning;
@@ -12,6 +16,9 @@ use crate::warning::Warning;
 /// Keeps indices along an axis exact in f32 and far inside a u32.
 const MAX_SIDE: u64 = 1 << 20;
 const MAX_FILE_BYTES: u64 = 1 << 50;
+/// Samples stay on disk if they would take more than one in this many bytes of the memory limit.
+const SHARE_IN_MEMORY: u64 = 3;
+const SPOOL_STEP_BYTES: u64 = 4 << 20;
 
 /// The byte order of raw samples.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -41,8 +48,10 @@ pub(crate) struct Header {
     pub(crate) scaling: Scaling,
     pub(crate) data_offset: u64,
     pub(crate) placement: Placement,
-    /// Whether the placement is known to be in RAS: right, anterior, superior.
-    pub(crate) anatomical: bool,
+    /// Of the placement, if it is known.
+    pub(crate) anatomy: Option<Anatomy>,
+    /// NIfTI's number for what the placement is relative to, such as a scanner or an atlas.
+    pub(crate) frame_code: Option<i64>,
     pub(crate) unit: Option<Unit>,
     /// Why the placement may not be what the file's author meant.
     pub(crate) placement_warning: Option<Warning>,
@@ -63,7 +72,8 @@ impl Header {
             scaling: Scaling::NONE,
             data_offset: 0,
             placement: Placement::index(),
-            anatomical: false,
+            anatomy: None,
+            frame_code: None,
             unit: None,
             placement_warning: None,
             guessed: false,
@@ -137,7 +147,6 @@ impl Reader {
 
     /// The next planes along the slowest axis: as many as fit in `max_bytes`, and at least one.
     /// `None` after the frame's last plane.
-    #[cfg_attr(not(feature = "server"), expect(dead_code))]
     pub(crate) fn read_slab(
         &mut self,
         max_bytes: u64,
@@ -150,9 +159,36 @@ impl Reader {
         }
     }
 
-    /// All planes that have not been read yet, as one volume.
-    pub(crate) fn read_rest(&mut self, control: &Control) -> Result<Volume> {
-        self.read_planes(self.planes_left, control)
+    /// The whole frame: in memory if it leaves room there, and otherwise on disk.
+    pub(crate) fn read_frame(&mut self, control: &Control) -> Result<Volume> {
+        let (Header { sample_type, scaling, endian, .. }, shape) =
+            (self.header.clone(), self.header.stored_shape());
+        let bytes = self.plane_bytes() * self.planes_left as u64;
+        if bytes <= control.budget.limit() as u64 / SHARE_IN_MEMORY {
+            return self.read_planes(self.planes_left, control);
+        }
+        // Meshing takes a bit for each sample. That also bounds what a small gzip file may inflate to.
+        let words = bytes / sample_type.size() as u64 / 64;
+        drop(control.budget.reserve::<u64>(words as usize, "the inside mask")?);
+        let disk = if let Some(file) = self.stream.plain_file()? {
+            Disk::new(file, self.cursor, endian)
+        } else if let Ok(mut spool) = tempfile::tempfile() {
+            let share = |planes_left: usize| 1.0 - planes_left as f32 / shape[2] as f32;
+            while let Some(slab) = control
+                .within(share(self.planes_left)..share(self.planes_left), || {
+                    self.read_slab(SPOOL_STEP_BYTES.min(bytes / 16), control)
+                })?
+            {
+                let planes = slab.planes(0..usize::MAX, control)?;
+                let written = spool.write_all(planes.samples::<u8>());
+                written
+                    .map_err(|cause| Error::io("inflate the samples to a temporary file", cause))?;
+            }
+            Disk::new(spool, 0, Endian::NATIVE)
+        } else {
+            return self.read_planes(self.planes_left, control);
+        };
+        Ok(Volume::new(shape, sample_type, scaling, Store::Disk(disk)))
     }
 
     /// Reads on to the file's end, which shows a cut in a later frame and a wrong checksum.
@@ -189,7 +225,7 @@ impl Reader {
         self.cursor = self.stream.position();
         self.planes_left -= planes;
         let [columns, rows, _] = self.header.stored_shape();
-        Ok(Volume { shape: [columns, rows, planes], sample_type, scaling, bytes })
+        Ok(Volume::new([columns, rows, planes], sample_type, scaling, Store::Memory(bytes)))
     }
 }
 

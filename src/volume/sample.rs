@@ -9,6 +9,8 @@ use half::f16;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::Endian;
+
 /// Samples are compared this many at a time, into the bits of one word.
 pub(crate) const BLOCK: usize = 64;
 
@@ -63,6 +65,18 @@ impl SampleType {
         with_sample_type!(self, T => size_of::<T>())
     }
 
+    /// The number in as many bytes as this type has.
+    #[inline]
+    pub(crate) fn decode(self, bytes: &[u8], endian: Endian) -> f64 {
+        with_sample_type!(self, T => {
+            let mut number: T = bytemuck::pod_read_unaligned(bytes);
+            if endian != Endian::NATIVE {
+                bytemuck::bytes_of_mut(&mut number).reverse();
+            }
+            Sample::to_f64(number)
+        })
+    }
+
     pub(crate) fn is_float(self) -> bool {
         matches!(self, Self::Float16 | Self::Float32 | Self::Float64)
     }
@@ -76,6 +90,9 @@ pub(crate) trait Sample: Pod + PartialOrd + Send + Sync {
     fn from_rank(rank: i128) -> Self;
 
     fn to_f64(self) -> f64;
+
+    /// A sample near the number.
+    fn from_f64(number: f64) -> Self;
 
     /// The stored number exactly, if it is whole.
     fn to_integer(self) -> Option<i128>;
@@ -113,6 +130,10 @@ macro_rules! integer_samples {
                 self as f64
             }
 
+            fn from_f64(number: f64) -> Self {
+                number as Self
+            }
+
             fn to_integer(self) -> Option<i128> {
                 Some(self.into())
             }
@@ -128,7 +149,7 @@ integer_samples!(
 );
 
 macro_rules! float_sample {
-    ($variant:ident) => {
+    ($variant:ident, $from_f64:expr) => {
         const TYPE: SampleType = SampleType::$variant;
         const RANKS: RangeInclusive<i128> =
             !(Self::INFINITY.to_bits() as i128)..=Self::INFINITY.to_bits() as i128;
@@ -142,6 +163,10 @@ macro_rules! float_sample {
             self.into()
         }
 
+        fn from_f64(number: f64) -> Self {
+            $from_f64(number)
+        }
+
         fn to_integer(self) -> Option<i128> {
             let value = f64::from(self);
             (value.fract() == 0.0 && value.abs() < u64::MAX as f64).then_some(value as i128)
@@ -150,17 +175,17 @@ macro_rules! float_sample {
 }
 
 impl Sample for f32 {
-    float_sample!(Float32);
+    float_sample!(Float32, |number| number as f32);
     compare_in_vectors!(f32x16);
 }
 
 impl Sample for f64 {
-    float_sample!(Float64);
+    float_sample!(Float64, std::convert::identity);
     compare_in_vectors!(f64x8);
 }
 
 impl Sample for f16 {
-    float_sample!(Float16);
+    float_sample!(Float16, f16::from_f64_const);
 
     /// Few processors compare halves, so their ranks are compared instead.
     #[inline(always)]

@@ -25,32 +25,51 @@ pub(crate) enum Level {
 /// The least and the greatest finite value, if there is one.
 pub(crate) fn range(volume: &Volume, control: &Control) -> Result<Option<[f64; 2]>> {
     with_sample_type!(volume.sample_type, T => {
-        let ends = stored_range(volume.samples::<T>(), control)?;
+        let ends = stored_range::<T>(volume, control)?;
         Ok(ends.map(|ends| ends.map(|end| volume.scaling.value(end))).map(|[a, b]| [a.min(b), a.max(b)]))
     })
 }
 
 /// `None` unless there are at least two finite values.
 pub(crate) fn default_level(volume: &Volume, control: &Control) -> Result<Option<Level>> {
-    with_sample_type!(volume.sample_type, T => level_of(volume.samples::<T>(), volume.scaling, control))
+    with_sample_type!(volume.sample_type, T => level_of::<T>(volume, control))
 }
 
 /// Adds the volume's values to `labels`. Gives up, with `false`, on a value that is neither whole
 /// nor NaN, or beyond `limit` labels.
 #[cfg_attr(not(any(test, feature = "server")), expect(dead_code))]
-pub(crate) fn collect_labels(volume: &Volume, labels: &mut BTreeSet<i128>, limit: usize) -> bool {
+pub(crate) fn collect_labels(
+    volume: &Volume,
+    labels: &mut BTreeSet<i128>,
+    limit: usize,
+    control: &Control,
+) -> Result<bool> {
     let scaling = volume.scaling;
-    with_sample_type!(volume.sample_type, T => {
-        volume.samples::<T>().chunk_by(|a, b| a == b).map(|run| run[0]).all(|sample| {
-            let value = scaling.value(sample);
-            let label = if scaling == Scaling::NONE { sample.to_integer() } else { value.to_integer() };
-            labels.extend(label.filter(|&label| label >= i64::MIN.into()));
-            (label.is_some() || value.is_nan()) && labels.len() <= limit
-        })
-    })
+    for slab in volume.slabs(control) {
+        let are_labels = with_sample_type!(volume.sample_type, T => {
+            slab?.samples::<T>().chunk_by(|a, b| a == b).map(|run| run[0]).all(|sample| {
+                let value = scaling.value(sample);
+                let label = if scaling == Scaling::NONE { sample.to_integer() } else { value.to_integer() };
+                labels.extend(label.filter(|&label| label >= i64::MIN.into()));
+                (label.is_some() || value.is_nan()) && labels.len() <= limit
+            })
+        });
+        if !are_labels {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
-fn stored_range<T: Sample>(samples: &[T], control: &Control) -> Result<Option<[T; 2]>> {
+fn stored_range<T: Sample>(volume: &Volume, control: &Control) -> Result<Option<[T; 2]>> {
+    let mut ends = Vec::new();
+    for slab in volume.slabs(control) {
+        ends.extend(range_among(slab?.samples::<T>(), control)?);
+    }
+    range_among(ends.as_flattened(), control)
+}
+
+fn range_among<T: Sample>(samples: &[T], control: &Control) -> Result<Option<[T; 2]>> {
     let infinite = i128::from(T::TYPE.is_float());
     let [least, most] = [T::RANKS.start() + infinite, T::RANKS.end() - infinite].map(T::from_rank);
     let lower = |low: T, sample: T| if (sample < low) & (sample >= least) { sample } else { low };
@@ -76,17 +95,18 @@ fn stored_range<T: Sample>(samples: &[T], control: &Control) -> Result<Option<[T
     Ok((low <= high).then_some([low, high]))
 }
 
-fn level_of<T: Sample>(
-    samples: &[T],
-    scaling: Scaling,
-    control: &Control,
-) -> Result<Option<Level>> {
-    let Some([low, high]) = stored_range(samples, control)?.filter(|[low, high]| low < high) else {
+fn level_of<T: Sample>(volume: &Volume, control: &Control) -> Result<Option<Level>> {
+    let scaling = volume.scaling;
+    let Some([low, high]) = stored_range::<T>(volume, control)?.filter(|[low, high]| low < high)
+    else {
         return Ok(None);
     };
     let between = |sample: &T| (low < *sample) & (*sample < high);
     let any_between = |step: &[T]| step.iter().fold(false, |any, sample| any | between(sample));
-    if !samples.par_chunks(1 << 14).any(any_between) {
+    let has_third = volume.slabs(control).try_fold(false, |found, slab| -> Result<bool> {
+        Ok(found || slab?.samples::<T>().par_chunks(1 << 14).any(any_between))
+    })?;
+    if !has_third {
         let [a, b] = [low, high].map(|end| scaling.value(end));
         // Halfway between neighbouring doubles may round down to the lower one.
         return Ok(Some(Level::Midpoint(a.midpoint(b).max(a.min(b).next_up()))));
@@ -108,24 +128,29 @@ fn level_of<T: Sample>(
         }
         _ => BINS,
     };
-    let histogram = samples
-        .par_chunks(samples.len().div_ceil(rayon::current_num_threads()))
-        .map(|share| {
-            let mut counts = vec![0_u64; BINS + 1];
-            for step in share.chunks(SAMPLES_PER_STEP) {
-                for block in step.chunks(BLOCK) {
-                    // Much of a scan is background, where each count would wait for the last.
-                    if block.iter().fold(true, |same, &sample| same & (sample == block[0])) {
-                        counts[bin(block[0])] += block.len() as u64;
-                    } else {
-                        block.iter().for_each(|&sample| counts[bin(sample)] += 1);
-                    }
+    let count = |share: &[T]| {
+        let mut counts = vec![0_u64; BINS + 1];
+        for step in share.chunks(SAMPLES_PER_STEP) {
+            for block in step.chunks(BLOCK) {
+                // Much of a scan is background, where each count would wait for the last.
+                if block.iter().fold(true, |same, &sample| same & (sample == block[0])) {
+                    counts[bin(block[0])] += block.len() as u64;
+                } else {
+                    block.iter().for_each(|&sample| counts[bin(sample)] += 1);
                 }
-                control.check()?;
             }
-            Ok(counts)
-        })
-        .try_reduce(|| vec![0; BINS], |a, b| Ok(a.iter().zip(b).map(|(a, b)| a + b).collect()))?;
+            control.check()?;
+        }
+        Ok(counts)
+    };
+    let add = |a: Vec<u64>, b: Vec<u64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
+    let mut histogram = vec![0; BINS];
+    for slab in volume.slabs(control) {
+        let slab = slab?;
+        let samples = slab.samples::<T>();
+        let shares = samples.par_chunks(samples.len().div_ceil(rayon::current_num_threads()));
+        histogram = shares.map(count).collect::<Result<Vec<_>>>()?.into_iter().fold(histogram, add);
+    }
     let half_offset = otsu_cut(&histogram) * half_width;
     Ok(Some(Level::Otsu(scaling.value(start + half_offset + half_offset))))
 }
@@ -187,7 +212,9 @@ mod tests {
     fn labels_are_whole_and_few() {
         let labels = |volume: &Volume, limit| {
             let mut found = BTreeSet::new();
-            collect_labels(volume, &mut found, limit).then(|| Vec::from_iter(found))
+            collect_labels(volume, &mut found, limit, &Control::unlimited())
+                .unwrap()
+                .then(|| Vec::from_iter(found))
         };
         assert_eq!(labels(&row(&[3.0, 0.0, f32::NAN, 300.0]), 3), Some(vec![0, 3, 300]));
         assert_eq!(labels(&row(&[1_u8, 2, 3]), 2), None);

@@ -7,7 +7,7 @@ use std::path::Path;
 use flate2::bufread::GzDecoder;
 use rayon::prelude::*;
 
-use crate::control::{Control, Meter};
+use crate::control::{Control, List, Meter};
 use crate::error::{Error, Kind, Result};
 
 const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
@@ -54,6 +54,14 @@ impl Stream {
         self.position
     }
 
+    /// The file itself, unless it is compressed.
+    pub(super) fn plain_file(&self) -> Result<Option<File>> {
+        match &self.source {
+            Source::Plain(file) => file.try_clone().map(Some).map_err(read_failed),
+            Source::Gzip(_) => Ok(None),
+        }
+    }
+
     /// Refuses a file that cannot hold `bytes`, before room is made for them.
     pub(crate) fn expect_length(&self, bytes: u64) -> Result<()> {
         match self.source {
@@ -85,6 +93,20 @@ impl Stream {
         }?;
         self.position += head.len() as u64;
         Ok(head)
+    }
+
+    /// All that is left.
+    pub(crate) fn read_all(mut self, purpose: &'static str, control: &Control) -> Result<List<u8>> {
+        let mut bytes = List::new(&control.budget, purpose);
+        bytes.make_room(usize::try_from(self.stored_bytes).unwrap_or(usize::MAX))?;
+        loop {
+            let step = self.read_up_to(STEP_BYTES)?;
+            if step.is_empty() {
+                return Ok(bytes);
+            }
+            bytes.extend_from_slice(&step)?;
+            control.check()?;
+        }
     }
 
     /// Fills `bytes`, counting them on the meter.
@@ -164,12 +186,12 @@ impl Read for Members {
 }
 
 #[cfg(unix)]
-fn read_at(file: &File, bytes: &mut [u8], position: u64) -> io::Result<()> {
+pub(super) fn read_at(file: &File, bytes: &mut [u8], position: u64) -> io::Result<()> {
     std::os::unix::fs::FileExt::read_exact_at(file, bytes, position)
 }
 
 #[cfg(not(unix))]
-fn read_at(mut file: &File, bytes: &mut [u8], position: u64) -> io::Result<()> {
+pub(super) fn read_at(mut file: &File, bytes: &mut [u8], position: u64) -> io::Result<()> {
     static CURSOR: std::sync::Mutex<()> = std::sync::Mutex::new(());
     let _turn = CURSOR.lock();
     file.seek(io::SeekFrom::Start(position))?;

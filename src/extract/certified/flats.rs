@@ -4,11 +4,10 @@ use foldhash::{HashMap, HashSet};
 
 use super::arrangement::Patch;
 use super::cut::Key;
-use super::delaunay::Delaunay;
 use super::polish::height;
 use crate::expr::Scene;
 use crate::extract::piece::Piece;
-use crate::math::Vec3;
+use crate::math::{Delaunay, Vec3};
 
 /// A finely divided round outline gives many triangles too low for float32, which no flip can mend.
 /// A face with more of them than this gets points within it.

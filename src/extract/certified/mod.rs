@@ -14,7 +14,6 @@ mod assemble;
 mod attempts;
 mod contact;
 mod cut;
-mod delaunay;
 mod examine;
 mod flats;
 mod guard;

@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use super::delaunay::Delaunay;
 use crate::extract::polygon::{self, Corner};
-use crate::math::Vec3;
 use crate::math::triangle::Triangle;
+use crate::math::{Delaunay, Vec3};
 
 /// The patch is on its left.
 #[derive(Clone, Copy)]

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::Ambiguous;
 use super::cube::{Corners, Face, Faces, Storage};
 use super::field::Field;
-use super::layout::Layout;
+use super::layout::{Layout, Links};
 use super::mask::{CELLS_PER_WORD, Mask};
 use super::patch::Patch;
 use crate::control::{Control, Reservation};
@@ -25,6 +25,7 @@ pub(super) struct Case {
     faces: Faces,
     /// `None` if a rule has to choose.
     pub(super) patch: Option<&'static Patch>,
+    pub(super) links: Option<&'static Links>,
 }
 
 /// The cells between two planes of nodes.
@@ -101,9 +102,7 @@ impl Cells {
 
     pub(super) fn count_ambiguous(&self, field: &Field) -> Ambiguous {
         let mut count = Ambiguous::default();
-        for cell in
-            self.layers.iter().flat_map(|layer| &layer.specials).filter(|cell| !cell.ends_row)
-        {
+        for cell in self.layers.iter().flat_map(Layer::ambiguous) {
             let is_first = |face: &Face| face.is_high() || field.is_outer(cell.place(), *face);
             count.faces += cell.faces.iter().filter(is_first).count();
             count.cubes += usize::from(cell.faces == Faces::default());
@@ -131,8 +130,13 @@ impl Case {
     fn of(pattern: Corners) -> Self {
         let faces = pattern.ambiguous_faces();
         let layout = (faces == Faces::default()).then(|| Layout::of(pattern, faces));
-        let patch = layout.filter(|layout| layout.tunnels.is_empty()).map(|layout| &layout.discs);
-        Self { pattern, faces, patch }
+        let plain = layout.filter(|layout| layout.tunnels.is_empty());
+        Self {
+            pattern,
+            faces,
+            patch: plain.map(|each| &each.discs),
+            links: plain.map(|each| &each.links),
+        }
     }
 }
 
@@ -144,6 +148,10 @@ impl Special {
 }
 
 impl Layer {
+    pub(super) fn ambiguous(&self) -> impl Iterator<Item = &Special> {
+        self.specials.iter().filter(|cell| !cell.ends_row)
+    }
+
     pub(super) fn ambiguous_mut(&mut self) -> impl Iterator<Item = &mut Special> {
         self.specials.iter_mut().filter(|cell| !cell.ends_row)
     }

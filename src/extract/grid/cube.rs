@@ -1,6 +1,7 @@
 //! Names for the corners, edges and faces of one cell.
 
 use std::num::NonZeroU8;
+use std::sync::LazyLock;
 
 use crate::math::Vec3;
 
@@ -123,11 +124,17 @@ impl Corners {
 
     /// The faces whose corners are in and out by turns.
     pub(super) fn ambiguous_faces(self) -> Faces {
-        let alternates = |face: &Face| {
-            let [a, b, c, d] = face.corners().map(|corner| self.contains(corner));
-            a == c && b == d && a != b
-        };
-        Face::all().filter(alternates).collect()
+        static FACES: LazyLock<[Faces; 256]> = LazyLock::new(|| {
+            std::array::from_fn(|pattern| {
+                let alternates = |face: &Face| {
+                    let [a, b, c, d] =
+                        face.corners().map(|corner| Corners(pattern as u8).contains(corner));
+                    a == c && b == d && a != b
+                };
+                Face::all().filter(alternates).collect()
+            })
+        });
+        FACES[usize::from(self.0)]
     }
 }
 
@@ -196,6 +203,12 @@ impl Storage {
     }
 
     pub(super) fn pattern(self, pattern: Corners) -> Corners {
-        Corner::all().filter(|&corner| pattern.contains(self.corner(corner))).collect()
+        // Swapping x and z exchanges corners 1 and 4, and 3 and 6.
+        let Corners(bits) = pattern;
+        if self.transposed {
+            Corners(bits & 0xa5 | (bits & 0x0a) << 3 | (bits & 0x50) >> 3)
+        } else {
+            pattern
+        }
     }
 }

@@ -3,7 +3,9 @@
 
 use super::cube::{Corner, Corners, Face, Storage};
 use super::{Border, Settings};
-use crate::volume::{Selection, Volume, with_sample_type};
+use crate::control::Control;
+use crate::error::Result;
+use crate::volume::{Planes, Selection, Volume};
 
 pub(super) struct Field<'a> {
     pub(super) volume: &'a Volume,
@@ -45,12 +47,17 @@ impl<'a> Field<'a> {
         cell[axis] == if face.is_high() { self.nodes[axis] - 2 } else { 0 }
     }
 
-    /// Where a row of nodes starts among the samples; `None` in the padding.
+    /// The sample at a node; `None` in the padding.
     #[inline]
-    pub(super) fn row_start(&self, y: usize, z: usize) -> Option<usize> {
-        let [columns, rows, planes] = self.volume.shape;
-        let (y, z) = (y.wrapping_sub(self.padding), z.wrapping_sub(self.padding));
-        (y < rows && z < planes).then(|| (z * rows + y) * columns)
+    fn sample_at(&self, node: [usize; 3]) -> Option<[usize; 3]> {
+        let at = node.map(|along| along.wrapping_sub(self.padding));
+        (0..3).all(|axis| at[axis] < self.volume.shape[axis]).then_some(at)
+    }
+
+    /// The samples of a plane of nodes and of the next ones, or none in the padding.
+    pub(super) fn planes(&self, z: usize, count: usize, control: &Control) -> Result<Planes<'a>> {
+        let first = z.wrapping_sub(self.padding);
+        self.volume.planes(first..first.saturating_add(count), control)
     }
 
     /// The values at a cell's corners in the volume's own order, measured from the isovalue.
@@ -58,25 +65,39 @@ impl<'a> Field<'a> {
     /// All are finite: NaN and the padding are as far outside as a number can be. A label is 1,
     /// and everything else -1.
     pub(super) fn corner_values(&self, cell: [usize; 3], pattern: Corners) -> [f64; 8] {
+        self.corner_values_after(cell, pattern, Corners(0))
+    }
+
+    /// The same, if the samples at some corners were flipped.
+    pub(super) fn corner_values_after(
+        &self,
+        cell: [usize; 3],
+        pattern: Corners,
+        flipped: Corners,
+    ) -> [f64; 8] {
         std::array::from_fn(|corner| match (self.selection, Corner(corner as u8)) {
             (Selection::Label(_), corner) if pattern.contains(corner) => 1.0,
             (Selection::Label(_), _) => -1.0,
-            (_, corner) => match self.value(self.node(cell, corner)) {
-                value if value.is_nan() && self.inside_is_above() => -f64::MAX,
-                value if value.is_nan() => f64::MAX,
-                value => value.clamp(-f64::MAX, f64::MAX),
-            },
+            (_, corner) => {
+                match self.value_after(self.node(cell, corner), flipped.contains(corner)) {
+                    value if value.is_nan() && self.inside_is_above() => -f64::MAX,
+                    value if value.is_nan() => f64::MAX,
+                    value => value.clamp(-f64::MAX, f64::MAX),
+                }
+            }
         })
     }
 
     /// Measured from the isovalue. It is NaN in the padding, and for a label.
-    pub(super) fn value(&self, [x, y, z]: [usize; 3]) -> f64 {
-        let column = x.wrapping_sub(self.padding);
-        match (self.selection, self.row_start(y, z).filter(|_| column < self.volume.shape[0])) {
-            (Selection::Above(level) | Selection::Below(level), Some(start)) => {
-                with_sample_type!(self.volume.sample_type, T => {
-                    self.volume.scaling.value(self.volume.samples::<T>()[start + column]) - level
-                })
+    pub(super) fn value(&self, node: [usize; 3]) -> f64 {
+        self.value_after(node, false)
+    }
+
+    #[inline]
+    fn value_after(&self, node: [usize; 3], flipped: bool) -> f64 {
+        match (self.selection, self.sample_at(node)) {
+            (Selection::Above(level) | Selection::Below(level), Some(at)) => {
+                self.volume.value(at, flipped) - level
             }
             _ => f64::NAN,
         }

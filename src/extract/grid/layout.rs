@@ -13,6 +13,8 @@ pub(super) struct Layout {
     pub(super) loops: usize,
     /// A disc for each loop.
     pub(super) discs: Patch,
+    /// With the discs.
+    pub(super) links: Links,
     pub(super) tunnels: Vec<Tunnel>,
 }
 
@@ -21,6 +23,33 @@ pub(super) struct Tunnel {
     pub(super) ends: [Corners; 2],
     pub(super) inside: bool,
     pub(super) patch: Patch,
+    pub(super) links: Links,
+}
+
+/// What a patch means for the topology of the solid.
+pub(super) struct Links {
+    /// The sets of corners that are connected within the cell.
+    regions: Vec<Corners>,
+    /// Four times its part in the surface's Euler characteristic.
+    pub(super) euler_quarters: i8,
+}
+
+impl Links {
+    /// `tunnel` holds the corners that one joins.
+    fn of(boundary: &Boundary, loops: &[Vec<Edge>], tunnel: Corners) -> Self {
+        let region =
+            |corner| if tunnel.contains(corner) { tunnel } else { boundary.region_of(corner) };
+        let firsts = Corner::all().filter(|&corner| region(corner).first() == corner);
+        // A vertex is shared by four cells and a segment by two, and there are as many of each.
+        let discs = loops.len() - if tunnel.0 == 0 { 0 } else { 2 };
+        let euler_quarters = 4 * discs as i8 - loops.iter().map(Vec::len).sum::<usize>() as i8;
+        Self { regions: firsts.map(region).collect(), euler_quarters }
+    }
+
+    #[inline]
+    pub(super) fn regions(&self) -> impl Iterator<Item = Corners> {
+        self.regions.iter().copied()
+    }
 }
 
 impl Layout {
@@ -43,8 +72,10 @@ impl Layout {
                     let on_wall = |each: &&Vec<Edge>| boundary.region_beside(each, !inside) == wall;
                     if on_wall(&second) && loops.iter().filter(on_wall).count() == 2 {
                         let others = loops.iter().filter(|each| !on_wall(each));
+                        let ends = [first, second].map(|each| boundary.region_beside(each, inside));
                         tunnels.push(Tunnel {
-                            ends: [first, second].map(|each| boundary.region_beside(each, inside)),
+                            ends,
+                            links: Links::of(boundary, &loops, Corners(ends[0].0 | ends[1].0)),
                             inside,
                             patch: Patch::tube(boundary, wall, [first, second]).with_discs(others),
                         });
@@ -52,7 +83,8 @@ impl Layout {
                 }
             }
         }
-        Self { loops: loops.len(), discs: Patch::EMPTY.with_discs(&loops), tunnels }
+        let links = Links::of(boundary, &loops, Corners(0));
+        Self { loops: loops.len(), discs: Patch::EMPTY.with_discs(&loops), links, tunnels }
     }
 }
 
@@ -114,7 +146,10 @@ impl Boundary {
 
     fn region_beside(&self, edges: &[Edge], inside: bool) -> Corners {
         let [start, end] = edges[0].ends();
-        let member = if self.pattern.contains(start) == inside { start } else { end };
+        self.region_of(if self.pattern.contains(start) == inside { start } else { end })
+    }
+
+    fn region_of(&self, member: Corner) -> Corners {
         let root = |corner: Corner| self.regions.root(corner.0.into());
         Corner::all().filter(|&corner| root(corner) == root(member)).collect()
     }

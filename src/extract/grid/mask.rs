@@ -67,7 +67,9 @@ impl Mask {
             let range = field.selection.stored_range::<T>(field.volume.scaling);
             let compare = |scratch: &mut Vec<u64>, z| {
                 meter.advance(1)?;
-                Ok(dispatch!(instructions, simd => Plane::compare(simd, field, z, range, &windows, scratch)))
+                let plane = field.planes(z, 1, control)?;
+                let samples = plane.samples::<T>();
+                Ok(dispatch!(instructions, simd => Plane::compare(simd, field, samples, range, &windows, scratch)))
             };
             (0..plane_count).into_par_iter().map_init(Vec::new, compare).collect::<Result<_>>()?
         });
@@ -160,23 +162,24 @@ impl Plane {
     fn compare<S: Simd, T: Sample>(
         simd: S,
         field: &Field,
-        z: usize,
+        samples: &[T],
         range: Option<[T; 2]>,
         windows: &[Window],
         slots: &mut Vec<u64>,
     ) -> Self {
-        let (samples, words) = (field.volume.samples::<T>(), windows.len());
+        let (columns, words) = (field.volume.shape[0], windows.len());
         let numbers = [*T::RANKS.start(), *T::RANKS.end()].map(T::from_rank);
         let mut slot_of_row = vec![0; field.nodes[1]];
         slots.resize((field.nodes[1] + 1) * words, 0);
         let (mut last_slot, mut nan_bits) = (0, 0);
         let mut tail = [T::zeroed(); BLOCK];
-        for (y, slot) in slot_of_row.iter_mut().enumerate() {
-            let (Some(start), Some(range)) = (field.row_start(y, z), range) else { continue };
+        let starts = (0..samples.len()).step_by(columns);
+        for (start, slot) in starts.zip(&mut slot_of_row[field.padding..]) {
+            let Some(range) = range else { break };
             let (before, row) = slots[last_slot * words..][..2 * words].split_at_mut(words);
             let (mut any, mut changed) = (0, 0);
             for ((word, before), window) in row.iter_mut().zip(before).zip(windows) {
-                // A block runs on into the next row, except at the end of the volume.
+                // A block runs on into the next row, except at the end of the plane.
                 let rest = &samples[start + window.first_sample..];
                 let block = match rest.first_chunk() {
                     Some(block) => block,

@@ -20,10 +20,12 @@ mod layout;
 mod mask;
 mod patch;
 mod precision;
+mod regions;
 mod rule;
+mod solid;
 mod strategy;
 #[cfg(test)]
-pub(super) mod tests;
+pub(crate) mod tests;
 mod triangles;
 mod trilinear;
 mod vertices;
@@ -34,6 +36,7 @@ use utoipa::ToSchema;
 
 pub(crate) use precision::{Precision, Rounding};
 pub(crate) use rule::Ambiguity;
+pub(crate) use solid::{Around, CENTRE, Node, members};
 pub(super) use {
     fragment::{Block, Fragment, Vertex, WITHIN},
     trilinear::saddle_joins_above,
@@ -105,7 +108,7 @@ pub(crate) fn extract(
 }
 
 /// A volume whose every cell has its patch, and of whose mesh nothing is made yet.
-pub(super) struct Lattice<'a> {
+pub(crate) struct Lattice<'a> {
     settings: &'a Settings,
     field: Field<'a>,
     mask: Mask,
@@ -113,7 +116,7 @@ pub(super) struct Lattice<'a> {
 }
 
 impl<'a> Lattice<'a> {
-    pub(super) fn new(
+    pub(crate) fn new(
         volume: &'a Volume,
         settings: &'a Settings,
         control: &Control,
@@ -131,10 +134,11 @@ impl<'a> Lattice<'a> {
     ) -> Result<Self> {
         let mut cells = Cells::list(&mask, field.storage, settings.instructions, control)?;
         settings.ambiguity.decide(&mut cells, &field, &mask, control)?;
+        field.volume.check_reads()?;
         Ok(Self { settings, field, mask, cells })
     }
 
-    fn mesh(&self, control: &Control) -> Result<Mesh> {
+    pub(crate) fn mesh(&self, control: &Control) -> Result<Mesh> {
         let Self { settings, field, mask, cells } = self;
         let plan = cells.plan(mask);
         within_limit(plan.vertices(), "vertices")?;

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::cells::{Cells, Special};
-use super::cube::Faces;
+use super::cube::{Corners, Faces};
 use super::field::Field;
 use super::layout::{Layout, Tunnel};
 use super::mask::Mask;
@@ -33,6 +33,21 @@ pub(crate) enum Ambiguity {
 pub(super) type Decision = (Faces, Option<&'static Tunnel>);
 
 impl Ambiguity {
+    /// Whether a cell's patch may depend on samples beyond its corners.
+    pub(crate) fn is_global(self) -> bool {
+        self.goal().is_some()
+    }
+
+    fn goal(self) -> Option<Goal> {
+        match self {
+            Self::Trilinear | Self::JoinInside | Self::JoinOutside => None,
+            Self::MinTriangles => Some(Goal::MinTriangles),
+            Self::MaxGenus => Some(Goal::MaxGenus),
+            Self::MaxShells => Some(Goal::MaxShells),
+            Self::MinShells => Some(Goal::MinShells),
+        }
+    }
+
     pub(super) fn decide(
         self,
         cells: &mut Cells,
@@ -40,16 +55,26 @@ impl Ambiguity {
         mask: &Mask,
         control: &Control,
     ) -> Result<()> {
-        let goal = match self {
-            Self::Trilinear => return each_alone(cells, control, |cell| interpolated(cell, field)),
-            Self::JoinInside => return each_alone(cells, control, |cell| joining(cell, true)),
-            Self::JoinOutside => return each_alone(cells, control, |cell| joining(cell, false)),
-            Self::MinTriangles => Goal::MinTriangles,
-            Self::MaxGenus => Goal::MaxGenus,
-            Self::MaxShells => Goal::MaxShells,
-            Self::MinShells => Goal::MinShells,
-        };
-        strategy::decide(goal, cells, field, mask, control)
+        match self.goal() {
+            Some(goal) => strategy::decide(goal, cells, field, mask, control),
+            None => each_alone(cells, control, |cell| {
+                let values = || field.corner_values(cell.place(), cell.pattern);
+                self.of_cell(cell.pattern, field, values)
+            }),
+        }
+    }
+
+    /// For a rule that is not global.
+    pub(super) fn of_cell(
+        self,
+        pattern: Corners,
+        field: &Field,
+        values: impl FnOnce() -> [f64; 8],
+    ) -> Decision {
+        match self {
+            Self::JoinInside | Self::JoinOutside => joining(pattern, self == Self::JoinInside),
+            _ => of_values(pattern, &values(), field.inside_is_above()),
+        }
     }
 }
 
@@ -70,21 +95,27 @@ fn each_alone(
 }
 
 /// With every face joined for one side, only the ends of a long diagonal are left for a tunnel.
-fn joining(cell: &Special, inside: bool) -> Decision {
-    let joined = if inside { cell.faces } else { Faces::default() };
-    (joined, Layout::of(cell.pattern, joined).tunnels.iter().find(|tunnel| tunnel.inside == inside))
+fn joining(pattern: Corners, inside: bool) -> Decision {
+    let joined = if inside { pattern.ambiguous_faces() } else { Faces::default() };
+    (joined, Layout::of(pattern, joined).tunnels.iter().find(|tunnel| tunnel.inside == inside))
 }
 
 pub(super) fn interpolated(cell: &Special, field: &Field) -> Decision {
-    let (values, inside_is_above) =
-        (field.corner_values(cell.place(), cell.pattern), field.inside_is_above());
-    let joins_inside = |&face: &_| trilinear::face_joins_above(&values, face) == inside_is_above;
-    let joined = cell.faces.iter().filter(joins_inside).collect();
-    let mut tunnels = Layout::of(cell.pattern, joined).tunnels.iter();
+    of_values(
+        cell.pattern,
+        &field.corner_values(cell.place(), cell.pattern),
+        field.inside_is_above(),
+    )
+}
+
+fn of_values(pattern: Corners, values: &[f64; 8], inside_is_above: bool) -> Decision {
+    let joins_inside = |&face: &_| trilinear::face_joins_above(values, face) == inside_is_above;
+    let joined = pattern.ambiguous_faces().iter().filter(joins_inside).collect();
+    let mut tunnels = Layout::of(pattern, joined).tunnels.iter();
     (
         joined,
         tunnels.find(|tunnel| {
-            trilinear::interior_joins(&values, tunnel.ends, tunnel.inside == inside_is_above)
+            trilinear::interior_joins(values, tunnel.ends, tunnel.inside == inside_is_above)
         }),
     )
 }

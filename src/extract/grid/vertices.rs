@@ -14,7 +14,7 @@ use crate::control::{Buffer, Control};
 use crate::error::Result;
 use crate::math::Vec3;
 use crate::mesh::{Coordinate, Positions};
-use crate::volume::{BLOCK, Placement, Sample, Selection, with_sample_type};
+use crate::volume::{BLOCK, Placement, Planes, Sample, Selection, with_sample_type};
 
 const BATCH: usize = 512;
 
@@ -28,7 +28,9 @@ pub(super) struct Placer<'a> {
 }
 
 /// Crossed edges of one plane along one axis.
-struct Batch {
+struct Batch<'a> {
+    /// The samples of this plane and the next.
+    planes: Planes<'a>,
     len: usize,
     x: [i32; BATCH],
     y: [i32; BATCH],
@@ -82,7 +84,9 @@ impl<'a> Placer<'a> {
         let planes = split(&mut points, &plan.first_vertex);
         let meter = control.meter(0.6..0.8, planes.len());
         planes.into_par_iter().enumerate().try_for_each(|(z, mut out)| {
-            let mut batch = Batch { len: 0, x: [0; BATCH], y: [0; BATCH], ends: [[0.0; BATCH]; 2] };
+            let planes = self.field.planes(z, if out.is_empty() { 0 } else { 2 }, control)?;
+            let mut batch =
+                Batch { planes, len: 0, x: [0; BATCH], y: [0; BATCH], ends: [[0.0; BATCH]; 2] };
             dispatch!(self.instructions, _simd => {
                 self.on_edges::<C, 0>(z, &mut batch, &mut out);
                 self.on_edges::<C, 1>(z, &mut batch, &mut out);
@@ -168,13 +172,13 @@ impl<'a> Placer<'a> {
         let limit = [0, 1, 2].map(|side| volume.shape[side] - usize::from(side == axis));
         let [columns, rows, _] = volume.shape;
         let stride = [1, columns, columns * rows][axis];
-        let Batch { len, x, y, ends: [near, far] } = batch;
+        let Batch { planes, len, x, y, ends: [near, far] } = batch;
         with_sample_type!(volume.sample_type, T => {
-            let (samples, z) = (volume.samples::<T>(), z as usize);
+            let (samples, z) = (planes.samples::<T>(), z as usize);
             for n in 0..(*len).min(BATCH) {
                 let (x, y) = (x[n] as usize, y[n] as usize);
                 (near[n], far[n]) = if (x < limit[0]) & (y < limit[1]) & (z < limit[2]) {
-                    let start = (z * rows + y) * columns + x;
+                    let start = y * columns + x;
                     (samples[start].to_f64(), samples[start + stride].to_f64())
                 } else {
                     (f64::NAN, f64::NAN)

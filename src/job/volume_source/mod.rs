@@ -1,18 +1,19 @@
 //! The `volume` source: its fields, and which of them go together.
 
+mod report;
 mod surface;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-pub(crate) use surface::VolumeReport;
+pub(crate) use report::VolumeReport;
 
 use crate::error::{Error, Result};
 use crate::extract::grid::{Ambiguity, Border};
 use crate::formats::RawLayout;
 use crate::volume::{Endian, SampleType};
 
-/// The surface of a sampled volume: NIfTI, npy or raw, each with or without gzip.
+/// The surface of a sampled volume: NIfTI, NRRD, npy or raw, each with or without gzip.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct VolumeSource {
@@ -133,12 +134,7 @@ impl VolumeSource {
                 "each side must be at least 1",
             ),
         ];
-        match faults.into_iter().find(|&(_, at_fault, _)| at_fault) {
-            Some((field, _, message)) => {
-                Err(Error::invalid_job(format!("source.{field}"), message))
-            }
-            None => Ok(()),
-        }
+        Error::first_fault("source", faults)
     }
 
     fn raw_layout(&self) -> Option<RawLayout> {

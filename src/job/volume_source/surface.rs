@@ -1,89 +1,33 @@
-//! Runs a `volume` source: reads the file, settles the defaults and extracts the surface.
+//! Runs a `volume` source: reads the file, settles the defaults, and extracts the surface, after a
+//! repair of the samples if the job has one.
 
-use serde::Serialize;
-use utoipa::ToSchema;
-
-use super::{Inside, Space, VolumeKind, VolumeSource};
+use super::report::{AdaptiveReport, IsovalueFrom, VolumeReport};
+use super::{Inside, Space, VolumeSource};
 use crate::control::Control;
 use crate::error::{Error, Kind, Result};
 use crate::extract::adaptive::{self, Adaptation};
-use crate::extract::grid::{self, Ambiguity, Border, Precision, Rounding, Settings};
-use crate::formats::{self, MeshFormat};
-use crate::job::pipeline::{Journal, Stage, Surface};
+use crate::extract::grid::{self, Ambiguity, Border, Extraction, Precision, Rounding, Settings};
+use crate::formats;
+use crate::job::journal::{Journal, Stage};
+use crate::job::pipeline::Surface;
 use crate::job::report::SourceReport;
-use crate::job::{InputFile, rounding};
+use crate::job::topology::EditedSamples;
+use crate::job::{InputFile, Job, rounding};
+use crate::topology::{self, Sweep};
 use crate::volume::statistics::{self, Level};
-use crate::volume::{Header, Placement, SampleType, Selection, Unit, Volume};
+use crate::volume::{Anatomy, Header, Placement, Selection, Volume};
 use crate::warning::Warning;
-
-/// What was read from a volume, and which defaults were taken.
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub(crate) struct VolumeReport {
-    #[serde(rename = "type")]
-    #[schema(inline)]
-    kind: VolumeKind,
-    file: String,
-    /// `nifti1`, `nifti2`, `npy` or `raw`.
-    format: &'static str,
-    shape: [u64; 3],
-    dtype: SampleType,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    frame: Option<u64>,
-    /// Null for a label.
-    isovalue: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    isovalue_from: Option<IsovalueFrom>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    inside: Option<Inside>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    label: Option<i128>,
-    ambiguity: Ambiguity,
-    /// Faces of cells whose corners are inside and outside by turns.
-    ambiguous_faces: usize,
-    /// Cells in which only the ends of one long diagonal are on their side.
-    ambiguous_cubes: usize,
-    border: Border,
-    space: Space,
-    spacing: [f64; 3],
-    origin: [f64; 3],
-    /// From sample indices to the mesh's coordinates: the first three rows of the 4 by 4 matrix.
-    affine: [[f64; 4]; 3],
-    #[serde(skip_serializing_if = "Option::is_none")]
-    unit: Option<Unit>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    adaptive: Option<AdaptiveReport>,
-}
-
-/// How a mesh with a `tolerance` was made.
-#[derive(Clone, Debug, Serialize, ToSchema)]
-struct AdaptiveReport {
-    tolerance: f64,
-    balanced: bool,
-    /// Inner nodes and leaves, empty ones too.
-    octree_nodes: usize,
-}
-
-/// How the isovalue was chosen.
-#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-enum IsovalueFrom {
-    Job,
-    Midpoint,
-    Otsu,
-}
 
 impl VolumeSource {
     pub(in crate::job) fn surface(
         &self,
         file: &InputFile,
-        formats: &[MeshFormat],
+        job: &Job,
         journal: &mut Journal,
     ) -> Result<Surface> {
         let control = journal.control;
         let (border, space) = (self.border.unwrap_or_default(), self.space.unwrap_or_default());
-        let default_rule =
-            if self.label.is_some() { Ambiguity::JoinOutside } else { Ambiguity::Trilinear };
-        let ambiguity = self.ambiguity.unwrap_or(default_rule);
+        let ambiguity = self.ambiguity_for(job, journal);
 
         journal.begin(Stage::Read)?;
         let in_file = |error: Error| error.in_file(&file.name);
@@ -98,9 +42,9 @@ impl VolumeSource {
             return Err(Error::invalid_job("source.border", message));
         }
         let placement = self.placement(&header).map_err(in_file)?;
-        let rounding = rounding::needed_by(formats);
+        let rounding = rounding::needed_by(&job.output.formats);
         let precision = Precision::choose(&placement, header.shape, rounding)?;
-        let volume = reader.read_rest(control).map_err(in_file)?;
+        let mut volume = reader.read_frame(control).map_err(in_file)?;
         journal.warnings.extend(reader.finish(control).map_err(in_file)?);
 
         journal.begin(Stage::Extract)?;
@@ -115,26 +59,35 @@ impl VolumeSource {
             precision,
             instructions,
         };
-        let balanced = self.balanced.unwrap_or_default();
-        let (extraction, adaptive) = match self.tolerance {
-            None => (grid::extract(&volume, &settings, control)?, None),
-            Some(tolerance) => {
-                let (extraction, octree_nodes) = adaptive::extract(
-                    &volume,
+        let refuse_empty =
+            |extraction: &Extraction, volume: &Volume| match extraction.mesh.triangles() {
+                [] => Err(empty_surface(&why_empty(selection, border), volume, control)),
+                _ => Ok(()),
+            };
+        let mut repair = None;
+        if let Some(stage) = &job.topology {
+            let before = grid::extract(&volume, &settings, control)?;
+            refuse_empty(&before, &volume)?;
+            journal.begin(Stage::Topology)?;
+            let work = || {
+                topology::volume::repair(
+                    &mut volume,
                     &settings,
-                    Adaptation { tolerance, balanced },
+                    before.mesh,
+                    &stage.goal(),
                     control,
-                )?;
-                (extraction, Some(AdaptiveReport { tolerance, balanced, octree_nodes }))
-            }
-        };
-        if extraction.mesh.triangles().is_empty() {
-            return Err(empty_surface(&why_empty(selection, border), &volume, control));
+                )
+            };
+            repair = Some(control.within(0.0..0.9, work)?);
         }
-        drop(volume);
+        let part = if repair.is_some() { 0.9..1.0 } else { 0.0..1.0 };
+        let (extraction, adaptive) =
+            control.within(part, || self.extract(&volume, &settings, control))?;
+        volume.check_reads()?;
+        refuse_empty(&extraction, &volume)?;
 
         let placed_by_file = space != Space::Index && self.origin.is_none();
-        journal.warnings.extend(header.placement_warning.filter(|_| placed_by_file));
+        journal.warnings.extend(header.placement_warning.clone().filter(|_| placed_by_file));
         if extraction.saw_nan {
             journal
                 .warnings
@@ -168,27 +121,71 @@ impl VolumeSource {
             unit,
             adaptive,
         };
+        let samples = EditedSamples { voxels_changed: volume.flipped(), isovalue, ambiguity };
         Ok(Surface {
-            mesh: extraction.mesh,
-            source: SourceReport::Volume(Box::new(report)),
             unit,
             // Large triangles are checked only as they are, and the margin does not cover them.
             survives_rounding: precision.survives_rounding
                 && (self.tolerance.is_none() || rounding == Rounding::None),
-            certificate: None,
+            sweep: Sweep::Height(placement),
+            repair: repair.map(|repair| (repair, Some(samples))),
+            volume: job.output.volume.map(|_| (volume, self.geometry(header, placement))),
+            ..Surface::new(extraction.mesh, SourceReport::Volume(Box::new(report)))
         })
     }
 
+    /// An edit can be checked only under a rule that decides each cell alone.
+    fn ambiguity_for(&self, job: &Job, journal: &mut Journal) -> Ambiguity {
+        let default =
+            if self.label.is_some() { Ambiguity::JoinOutside } else { Ambiguity::Trilinear };
+        match self.ambiguity {
+            Some(rule) if rule.is_global() && job.topology.is_some() => {
+                let message = "a global strategy would choose anew after each edit, so the volume \
+                               is repaired and meshed by the rule in `repair.ambiguity`";
+                journal.warnings.push(Warning::new("ambiguity_changed", message));
+                default
+            }
+            rule => rule.unwrap_or(default),
+        }
+    }
+
+    fn extract(
+        &self,
+        volume: &Volume,
+        settings: &Settings,
+        control: &Control,
+    ) -> Result<(Extraction, Option<AdaptiveReport>)> {
+        let Some(tolerance) = self.tolerance else {
+            return Ok((grid::extract(volume, settings, control)?, None));
+        };
+        let balanced = self.balanced.unwrap_or_default();
+        let (extraction, octree_nodes) =
+            adaptive::extract(volume, settings, Adaptation { tolerance, balanced }, control)?;
+        Ok((extraction, Some(AdaptiveReport { tolerance, balanced, octree_nodes })))
+    }
+
+    /// The header of the repaired volume: the file's, with the job's spacing and origin.
+    fn geometry(&self, header: Header, placement: Placement) -> Header {
+        let (placement, anatomy) = match self.space.unwrap_or_default() {
+            Space::Index if header.placement.is_usable() => return header,
+            Space::Index | Space::World => (placement, header.anatomy),
+            Space::Ras => (placement, Some(Anatomy::Ras)),
+            Space::Lps => (placement, Some(Anatomy::Lps)),
+        };
+        Header { placement, anatomy, ..header }
+    }
+
     fn placement(&self, header: &Header) -> Result<Placement> {
-        let mut placement = match self.space.unwrap_or_default() {
-            Space::Index => return Ok(Placement::index()),
-            Space::Ras | Space::Lps if !header.anatomical => {
+        let mut placement = match (self.space.unwrap_or_default(), header.anatomy) {
+            (Space::Index, _) => return Ok(Placement::index()),
+            (Space::World, _) => header.placement,
+            (Space::Ras, Some(own)) => header.placement.converted(own, Anatomy::Ras),
+            (Space::Lps, Some(own)) => header.placement.converted(own, Anatomy::Lps),
+            (Space::Ras | Space::Lps, None) => {
                 let message =
                     format!("{} data has no anatomical directions to convert from", header.format);
                 return Err(Error::invalid_job("source.space", message));
             }
-            Space::World | Space::Ras => header.placement,
-            Space::Lps => header.placement.with_x_and_y_negated(),
         };
         if let Some(origin) = self.origin {
             placement.origin = origin.into();

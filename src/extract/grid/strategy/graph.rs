@@ -4,7 +4,7 @@
 use foldhash::HashMap;
 use rayon::prelude::*;
 
-use super::regions::{Regions, Rim};
+use super::rim::Rim;
 use crate::control::Control;
 use crate::error::Result;
 use crate::extract::grid::cells::Special;
@@ -12,6 +12,7 @@ use crate::extract::grid::cube::{Corner, Corners, Face, Faces};
 use crate::extract::grid::field::Field;
 use crate::extract::grid::layout::{Layout, Tunnel};
 use crate::extract::grid::mask::Mask;
+use crate::extract::grid::regions::Regions;
 use crate::extract::grid::rule;
 use crate::math::UnionFind;
 

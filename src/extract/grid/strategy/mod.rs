@@ -10,7 +10,7 @@
 mod descent;
 mod graph;
 mod greedy;
-mod regions;
+mod rim;
 mod search;
 
 use rayon::prelude::*;

@@ -5,12 +5,12 @@ use spade::{
     AngleLimit, ConstrainedDelaunayTriangulation, Point2, RefinementParameters, Triangulation,
 };
 
-use crate::math::Vec3;
+use super::{Vec3, polygon};
 
 /// What refinement aims at. A sharper aim takes many more points.
 const LEAST_DEGREES: f64 = 8.0;
 
-pub(super) struct Delaunay {
+pub(crate) struct Delaunay {
     plane: ConstrainedDelaunayTriangulation<Point2<f64>>,
     /// The caller's number for each vertex.
     vertices: Vec<u32>,
@@ -22,7 +22,7 @@ pub(super) struct Delaunay {
 impl Delaunay {
     /// The patch is on the left of its sides, seen against the normal. `None` if rounding has made
     /// them touch.
-    pub(super) fn of(sides: &[[u32; 2]], points: &[Vec3], normal: Vec3) -> Option<Self> {
+    pub(crate) fn of(sides: &[[u32; 2]], points: &[Vec3], normal: Vec3) -> Option<Self> {
         let normal = normal.try_normalize(0.0)?;
         let across = normal.cross(&Vec3::ith(normal.iamin(), 1.0)).normalize();
         let up = normal.cross(&across);
@@ -52,9 +52,16 @@ impl Delaunay {
         })
     }
 
+    /// The triangles of a polygon that looks simple from the side of the normal.
+    pub(crate) fn of_ring(ring: &[u32], points: &[Vec3], normal: Vec3) -> Option<Vec<[u32; 3]>> {
+        let triangles =
+            Self::of(&Vec::from_iter(polygon::sides(ring)), points, normal)?.triangles();
+        triangles.filter(|triangles| triangles.len() + 2 == ring.len())
+    }
+
     /// Adds points within the patch, where triangles are thin and not below an area. They are
     /// numbered from `first`.
-    pub(super) fn refine(&mut self, least_area: f64, first: u32) -> Vec<Vec3> {
+    pub(crate) fn refine(&mut self, least_area: f64, first: u32) -> Vec<Vec3> {
         let count = self.vertices.len();
         let parameters = RefinementParameters::<f64>::new()
             .with_angle_limit(AngleLimit::from_deg(LEAST_DEGREES))
@@ -70,7 +77,7 @@ impl Delaunay {
     }
 
     /// `None` if a side runs through a vertex, or the sides do not enclose the patch.
-    pub(super) fn triangles(&self) -> Option<Vec<[u32; 3]>> {
+    pub(crate) fn triangles(&self) -> Option<Vec<[u32; 3]>> {
         let edge = |ends: &[usize; 2]| {
             let [from, to] = ends.map(FixedVertexHandle::from_index);
             self.plane.get_edge_from_neighbors(from, to)

@@ -1,13 +1,31 @@
 //! Single-file NIfTI-1 and NIfTI-2, in either byte order. Their world is RAS.
 
+mod write;
+
 use nalgebra::{Matrix3, Quaternion, UnitQuaternion};
+
+pub(super) use write::header_bytes;
 
 use crate::error::{Error, Kind, Result};
 use crate::math::Vec3;
-use crate::volume::{Endian, Header, Placement, SampleType, Scaling, Stream, Unit};
+use crate::volume::{Anatomy, Endian, Header, Placement, SampleType, Scaling, Stream, Unit};
 use crate::warning::Warning;
 
 pub(super) const RECOGNIZED_WITHIN: usize = NIFTI_1.size;
+
+const DATATYPES: [(i64, SampleType); 10] = [
+    (2, SampleType::Uint8),
+    (4, SampleType::Int16),
+    (8, SampleType::Int32),
+    (16, SampleType::Float32),
+    (64, SampleType::Float64),
+    (256, SampleType::Int8),
+    (512, SampleType::Uint16),
+    (768, SampleType::Uint32),
+    (1024, SampleType::Int64),
+    (1280, SampleType::Uint64),
+];
+const UNITS: [(i64, Unit); 3] = [(1, Unit::Meter), (2, Unit::Millimeter), (3, Unit::Micron)];
 
 /// Where one version keeps the fields. An integer field is its offset and its width.
 struct Layout {
@@ -89,19 +107,17 @@ pub(super) fn read_header(stream: &mut Stream) -> Result<Header> {
     let fields = Fields { bytes, layout, endian };
     let (shape, frames) = fields.shape_and_frames()?;
     let (placement, placement_warning) = fields.placement();
+    let codes = [1, 0].map(|form| fields.integer(layout.qform_code, form));
+    let unit = fields.integer(layout.xyzt_units, 0) & 7;
     Ok(Header {
         frames,
         endian,
         scaling: fields.scaling(),
         data_offset: fields.data_offset()?,
         placement,
-        anatomical: true,
-        unit: match fields.integer(layout.xyzt_units, 0) & 7 {
-            1 => Some(Unit::Meter),
-            2 => Some(Unit::Millimeter),
-            3 => Some(Unit::Micron),
-            _ => None,
-        },
+        anatomy: Some(Anatomy::Ras),
+        frame_code: codes.into_iter().find(|&code| code > 0),
+        unit: UNITS.iter().find(|entry| entry.0 == unit).map(|entry| entry.1),
         placement_warning,
         ..Header::bare(layout.name, shape, fields.sample_type()?)
     })
@@ -154,20 +170,12 @@ impl Fields {
         let refuse = |what: &str| {
             Err(invalid(format!("the samples are {what}, not integers or floats of 8 to 64 bits")))
         };
-        let sample_type = match self.integer((self.layout.datatype, 2), 0) {
-            2 => SampleType::Uint8,
-            4 => SampleType::Int16,
-            8 => SampleType::Int32,
-            16 => SampleType::Float32,
-            64 => SampleType::Float64,
-            256 => SampleType::Int8,
-            512 => SampleType::Uint16,
-            768 => SampleType::Uint32,
-            1024 => SampleType::Int64,
-            1280 => SampleType::Uint64,
-            32 | 1792 | 2048 => return refuse("complex numbers"),
-            128 | 2304 => return refuse("RGB colours"),
-            code => return refuse(&format!("of NIfTI datatype {code}")),
+        let code = self.integer((self.layout.datatype, 2), 0);
+        let sample_type = match (DATATYPES.iter().find(|entry| entry.0 == code), code) {
+            (Some(entry), _) => entry.1,
+            (_, 32 | 1792 | 2048) => return refuse("complex numbers"),
+            (_, 128 | 2304) => return refuse("RGB colours"),
+            _ => return refuse(&format!("of NIfTI datatype {code}")),
         };
         // Some writers leave it at zero.
         match self.integer((self.layout.datatype, 2), 1) {

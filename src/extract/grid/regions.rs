@@ -1,4 +1,4 @@
-//! The merge tree: what is connected whatever the choices are.
+//! The connected parts of the inside and the outside: the merge tree of Andújar et al.
 //!
 //! The paper merges the surface's vertices. Merging samples tells the same at less cost, because
 //! there is always one shell fewer than there are regions inside and outside together.
@@ -6,13 +6,13 @@
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
+use super::mask::{CELLS_PER_WORD, Mask};
 use crate::control::{Control, Reservation};
 use crate::error::{Kind, Result};
-use crate::extract::grid::mask::{CELLS_PER_WORD, Mask};
 use crate::math::UnionFind;
 
 /// The regions of nodes that are neighbours along an axis, found on runs along x.
-pub(super) struct Regions<'a> {
+pub(crate) struct Regions<'a> {
     mask: &'a Mask,
     /// For each row, the number of its first run.
     first_run: Vec<u32>,
@@ -21,10 +21,11 @@ pub(super) struct Regions<'a> {
     _held: Reservation,
 }
 
-fn numbered(count: usize) -> Result<u32> {
+pub(super) fn numbered(count: usize) -> Result<u32> {
     let fitting = u32::try_from(count).ok().filter(|&count| count < u32::MAX / 2);
-    fitting
-        .ok_or_else(|| Kind::TooLarge.error("the volume has too many rows for a global strategy"))
+    fitting.ok_or_else(|| {
+        Kind::TooLarge.error("the volume has too many runs of samples to tell its regions")
+    })
 }
 
 impl<'a> Regions<'a> {
@@ -88,67 +89,39 @@ impl<'a> Regions<'a> {
         }
     }
 
+    /// Of the numbers that [`Regions::at`] gives.
+    pub(crate) fn sets(&self) -> &UnionFind {
+        &self.runs
+    }
+
+    pub(crate) fn count(&self) -> usize {
+        (0..self.bound).filter(|&run| self.runs.root(run) == run).count()
+    }
+
+    /// The region, the first node and the length of each run along x.
+    pub(crate) fn runs(&self) -> impl Iterator<Item = (u32, [usize; 3], usize)> {
+        let [columns, rows, _] = self.mask.nodes;
+        self.first_run.iter().enumerate().flat_map(move |(row, &first)| {
+            let (y, z, mut start) = (row % rows, row / rows, 0);
+            let ends = self.mask.crossed::<0>(y, z).enumerate().flat_map(|(word, ends)| {
+                let rest =
+                    std::iter::successors(Some(ends), |ends| Some(ends & ends.wrapping_sub(1)));
+                let bits = rest.take_while(|&ends| ends != 0).map(u64::trailing_zeros);
+                bits.map(move |bit| word * CELLS_PER_WORD + bit as usize + 1)
+            });
+            ends.chain([columns]).zip(first..).map(move |(end, run)| {
+                let x = std::mem::replace(&mut start, end);
+                (self.runs.root(run), [x, y, z], end - x)
+            })
+        })
+    }
+
     /// A number below `bound` for the region of a node.
-    pub(super) fn at(&self, [x, y, z]: [usize; 3]) -> u32 {
+    pub(crate) fn at(&self, [x, y, z]: [usize; 3]) -> u32 {
         let (word, bit) = (x / CELLS_PER_WORD, x % CELLS_PER_WORD);
         let before = self.mask.crossed::<0>(y, z).take(word + 1).enumerate();
         let ends = before
             .map(|(n, ends)| if n < word { ends } else { ends & ((1 << bit) - 1) }.count_ones());
         self.runs.root(self.first_run[z * self.mask.nodes[1] + y] + ends.sum::<u32>())
-    }
-}
-
-/// The regions on the outer faces of a volume with an open border. There is one boundary loop
-/// fewer than there are of these, and the genus depends on that.
-pub(super) struct Rim {
-    shape: [usize; 3],
-    nodes: UnionFind,
-    _held: Reservation,
-}
-
-impl Rim {
-    pub(super) fn of(mask: &Mask, control: &Control) -> Result<Self> {
-        let shape = mask.nodes;
-        let count = 2 * (shape[0] * shape[1] + shape[1] * shape[2] + shape[2] * shape[0]);
-        let held = control.budget.reserve::<[u32; 2]>(count, "the merge tree")?;
-        let rim = Self { shape, nodes: UnionFind::new(numbered(count)? as usize), _held: held };
-        for (axis, level) in (0..3).flat_map(|axis| [(axis, 0), (axis, shape[axis] - 1)]) {
-            let (u, v) = ((axis + 1) % 3, (axis + 2) % 3);
-            (0..shape[u]).into_par_iter().try_for_each(|i| {
-                for j in 0..shape[v] {
-                    let mut node = [level; 3];
-                    (node[u], node[v]) = (i, j);
-                    for along in [u, v].into_iter().filter(|&along| node[along] > 0) {
-                        let mut before = node;
-                        before[along] -= 1;
-                        if mask.is_inside(before) == mask.is_inside(node) {
-                            rim.nodes.merge(rim.number(before), rim.number(node));
-                        }
-                    }
-                }
-                control.check()
-            })?;
-        }
-        Ok(rim)
-    }
-
-    /// A number for the region of a node on an outer face.
-    pub(super) fn at(&self, node: [usize; 3]) -> u32 {
-        self.nodes.root(self.number(node))
-    }
-
-    /// A node on several faces is numbered on the first of them.
-    fn number(&self, node: [usize; 3]) -> u32 {
-        let mut first = 0;
-        for axis in 0..3 {
-            let (u, v) = ((axis + 1) % 3, (axis + 2) % 3);
-            for level in [0, self.shape[axis] - 1] {
-                if node[axis] == level {
-                    return (first + node[u] * self.shape[v] + node[v]) as u32;
-                }
-                first += self.shape[u] * self.shape[v];
-            }
-        }
-        unreachable!("the node is on an outer face")
     }
 }

@@ -1,6 +1,11 @@
-//! Binary little-endian PLY, with doubles if the mesh has them.
+//! PLY. It is written in binary and little-endian, with doubles if the mesh has them.
+
+mod body;
+mod header;
 
 use std::io::{self, Write};
+
+pub(super) use body::read;
 
 use super::records;
 use crate::control::Meter;

@@ -1,0 +1,99 @@
+//! The `mesh` source.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::InputFile;
+use super::journal::{Journal, Stage};
+use super::pipeline::Surface;
+use super::report::SourceReport;
+use crate::error::{Error, Kind, Result};
+use crate::formats::{self, MeshFormat};
+use crate::warning::Warning;
+
+/// A triangle or polygon mesh: STL, PLY, OBJ or OFF, each with or without gzip.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct MeshSource {
+    #[serde(rename = "type")]
+    #[schema(inline)]
+    kind: MeshKind,
+    /// Over HTTP, an upload's id or the file name of a multipart part. Otherwise a path.
+    pub(super) file: String,
+    /// Vertices within this distance are one. By default only those at equal positions are.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    weld: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum MeshKind {
+    Mesh,
+}
+
+/// What was read from a mesh file.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub(super) struct MeshFileReport {
+    #[serde(rename = "type")]
+    #[schema(inline)]
+    kind: MeshKind,
+    file: String,
+    format: MeshFormat,
+    /// As the file lists them. STL has three for each face.
+    vertices: usize,
+    faces: usize,
+    weld: f64,
+    /// Vertices that became one with another.
+    merged_vertices: usize,
+    /// Vertices that no face names. They are left out.
+    unused_vertices: usize,
+}
+
+impl MeshSource {
+    pub(super) fn validate(&self) -> Result<()> {
+        if self.file.is_empty() {
+            return Err(Error::invalid_job("source.file", "a file must be named"));
+        }
+        if self.weld.is_some_and(|distance| distance < 0.0) {
+            return Err(Error::invalid_job("source.weld", "this must be at least 0"));
+        }
+        Ok(())
+    }
+
+    pub(super) fn surface(&self, file: &InputFile, journal: &mut Journal) -> Result<Surface> {
+        let (control, weld) = (journal.control, self.weld.unwrap_or(0.0));
+        let in_file = |error: Error| error.in_file(&file.name);
+
+        journal.begin(Stage::Read)?;
+        let (format, soup) = formats::read_mesh(&file.path, control).map_err(in_file)?;
+        let (vertices, faces) = (soup.point_count(), soup.face_count());
+
+        journal.begin(Stage::Extract)?;
+        let (mesh, losses) = soup.into_mesh(weld, control).map_err(in_file)?;
+        if mesh.triangles().is_empty() {
+            let cause = match faces {
+                0 => format!("the file has {vertices} vertices and no faces"),
+                _ => format!("none of {faces} faces has three corners more than {weld} apart"),
+            };
+            return Err(Kind::EmptySurface.error(format!("the surface is empty: {cause}")));
+        }
+        if losses.collapsed_faces > 0 {
+            let message = format!(
+                "{} faces do not have three distinct vertices, and are left out",
+                losses.collapsed_faces
+            );
+            journal.warnings.push(Warning::new("collapsed_faces", message));
+        }
+        let report = MeshFileReport {
+            kind: self.kind,
+            file: file.name.clone(),
+            format,
+            vertices,
+            faces,
+            weld,
+            merged_vertices: losses.merged_vertices,
+            unused_vertices: losses.unused_vertices,
+        };
+        Ok(Surface::new(mesh, SourceReport::Mesh(report)))
+    }
+}

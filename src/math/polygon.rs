@@ -1,0 +1,56 @@
+//! Closed polygons in space.
+
+use super::Vec3;
+
+pub(crate) fn sides<T: Copy>(ring: &[T]) -> impl Iterator<Item = [T; 2]> + Clone {
+    (0..ring.len()).map(|n| [ring[n], ring[(n + 1) % ring.len()]])
+}
+
+pub(crate) fn length(ring: &[Vec3]) -> f64 {
+    sides(ring).map(|[from, to]| (to - from).norm()).sum()
+}
+
+/// The centre of mass of the outline.
+pub(crate) fn centre(ring: &[Vec3]) -> Vec3 {
+    let moment = |[from, to]: [Vec3; 2]| ((from + to) / 2.0 - ring[0]) * (to - from).norm();
+    ring[0] + sides(ring).map(moment).sum::<Vec3>() / length(ring).max(f64::MIN_POSITIVE)
+}
+
+/// Along the direction from which the polygon looks largest, and runs counter-clockwise.
+pub(crate) fn area_vector(ring: &[Vec3]) -> Vec3 {
+    sides(ring).map(|[from, to]| (from - ring[0]).cross(&(to - ring[0]))).sum::<Vec3>() / 2.0
+}
+
+/// The linking number of two polygons that do not meet: the signed count of the places where the
+/// first passes over the second, seen from a direction that no model favours.
+pub(crate) fn linking_number(first: &[Vec3], second: &[Vec3]) -> i32 {
+    let seen = |ring: &[Vec3]| {
+        let slant = |p: Vec3| Vec3::new(p.x + 0.372_18 * p.z, p.y + 0.591_73 * p.z, p.z);
+        Vec::from_iter(ring.iter().map(|point| slant(point - first[0])))
+    };
+    let turn = |from: Vec3, to: Vec3, point: Vec3| (to - from).xy().perp(&(point - from).xy());
+    let crossing = |[a, b]: [Vec3; 2], [c, d]: [Vec3; 2]| {
+        let [at_a, at_b, at_c, at_d] = [turn(c, d, a), turn(c, d, b), turn(a, b, c), turn(a, b, d)];
+        let crosses = (at_a > 0.0) != (at_b > 0.0) && (at_c > 0.0) != (at_d > 0.0);
+        let is_over = || a.lerp(&b, at_a / (at_a - at_b)).z > c.lerp(&d, at_c / (at_c - at_d)).z;
+        if crosses && is_over() { if at_a > 0.0 { 1 } else { -1 } } else { 0 }
+    };
+    let (first, second) = (seen(first), Vec::from_iter(sides(&seen(second))));
+    sides(&first).map(|own| second.iter().map(|&other| crossing(own, other)).sum::<i32>()).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn squares_link_only_while_one_passes_through_the_other() {
+        let square = [[0.0, 0.0], [2.0, 0.0], [2.0, 2.0], [0.0, 2.0]];
+        let flat = square.map(|[x, y]| Vec3::new(x, y, 0.0));
+        let upright = |shift: f64| square.map(|[x, z]| Vec3::new(x + shift, 1.0, z - 1.0));
+        assert_eq!(linking_number(&flat, &upright(1.0)).abs(), 1);
+        assert_eq!(linking_number(&flat, &upright(2.001)), 0);
+        assert_eq!((length(&flat), centre(&flat)), (8.0, Vec3::new(1.0, 1.0, 0.0)));
+        assert_eq!(area_vector(&flat), Vec3::new(0.0, 0.0, 4.0));
+    }
+}

@@ -1,0 +1,46 @@
+//! Finds the triangles of a mesh that are near another triangle.
+
+use super::bvh::{Bvh, Extent, Item, Node};
+use super::intersections::Sieve;
+use super::{Mesh, corners, with_points};
+use crate::control::{Control, Reservation};
+use crate::error::Result;
+use crate::math::triangle::Triangle;
+use crate::math::{Aabb, Vec3};
+
+pub(crate) struct TriangleIndex {
+    tree: Bvh,
+    origin: Vec3,
+    _held: Reservation,
+}
+
+impl TriangleIndex {
+    /// The mesh must not be empty.
+    pub(crate) fn of(mesh: &Mesh, control: &Control) -> Result<Self> {
+        let held = control.budget.reserve::<Item>(mesh.triangles.len(), "the search tree")?;
+        let origin = mesh.point(0);
+        let items = with_points!(mesh, points => {
+            (0..).zip(mesh.triangles()).map(|(index, &each)| Item::of(corners(points, each), index, origin)).collect()
+        });
+        Ok(Self { tree: Bvh::new(items, control)?, origin, _held: held })
+    }
+
+    /// Gives every triangle that touches one, and some that do not.
+    pub(crate) fn near(&self, triangle: &Triangle, found: &mut impl FnMut(u32)) {
+        let extent = Extent::of(Aabb::around(*triangle), self.origin);
+        let sieve = Sieve::of(triangle.map(|corner| corner - self.origin));
+        let is_near = |other: &Extent| extent.overlaps(other) && sieve.passes(other);
+        let mut pending: Vec<Node> = vec![self.tree.root()];
+        while let Some(node) = pending.pop() {
+            match node.halves() {
+                _ if !is_near(node.extent()) => {}
+                Some(halves) => pending.extend(halves),
+                None => node
+                    .items
+                    .iter()
+                    .filter(|item| is_near(&item.extent))
+                    .for_each(|item| found(item.triangle)),
+            }
+        }
+    }
+}

@@ -1,0 +1,153 @@
+//! Pulls a closed curve taut on the surface, so that its length does not depend on the edges.
+//!
+//! The triangles that it crosses are unfolded into the plane, where a funnel finds the shortest
+//! way through them. Where that way bends around a vertex whose other side is shorter, it changes
+//! sides.
+
+use std::f64::consts::PI;
+
+use nalgebra::Vector2;
+
+use super::strip::{self, Gate};
+use super::surface::{Surface, face, previous};
+use crate::control::Control;
+use crate::error::Result;
+use crate::math::{Vec3, polygon};
+
+type Vec2 = Vector2<f64>;
+
+const MAX_PULLS: usize = 400;
+/// A pull that gains less than this share of the length is idle.
+const LEAST_GAIN: f64 = 1e-6;
+const AT_VERTEX: f64 = 1e-9;
+
+pub(super) fn tighten(
+    surface: &Surface,
+    mut gates: Vec<Gate>,
+    control: &Control,
+) -> Result<Vec<Gate>> {
+    let length = |gates: &[Gate]| polygon::length(&strip::points(surface, gates));
+    let (mut best, mut least, mut idle) = (gates.clone(), length(&gates), 0);
+    for _ in 0..MAX_PULLS {
+        if idle == 3 || gates.len() < 3 {
+            break;
+        }
+        control.check()?;
+        pull(surface, &mut gates);
+        let now = length(&gates);
+        idle = if now < least * (1.0 - LEAST_GAIN) { 0 } else { idle + 1 };
+        if now < least {
+            (best, least) = (gates.clone(), now);
+        }
+        // The first gate was held fast, so another takes its place.
+        let count = gates.len();
+        gates.rotate_left(count * 3 / 7);
+        gates = change_sides(surface, &gates);
+    }
+    Ok(best)
+}
+
+/// The right and left end of each gate in the plane, with the first gate once more at the end.
+fn unfold(surface: &Surface, gates: &[Gate]) -> Vec<[Vec2; 2]> {
+    let [tail, head] = surface.ends(gates[0].edge);
+    let mut flat = vec![[Vec2::zeros(), Vec2::new(0.0, (head - tail).norm())]];
+    for [gate, following] in polygon::sides(gates) {
+        let ([right, left], [tail, head]) = (flat[flat.len() - 1], surface.ends(gate.edge));
+        let tip = surface.point(surface.tail(previous(surface.twin(gate.edge)))) - tail;
+        let (along, across) = ((head - tail).normalize(), (left - right).normalize());
+        let ahead = Vec2::new(across.y, -across.x);
+        let tip = right + across * tip.dot(&along) + ahead * tip.cross(&along).norm();
+        let keeps_right = surface.tail(following.edge) == surface.tail(gate.edge);
+        flat.push(if keeps_right { [right, tip] } else { [tip, left] });
+    }
+    flat
+}
+
+/// Makes the curve the shortest one through its gates that keeps its place in the first.
+fn pull(surface: &Surface, gates: &mut [Gate]) {
+    let (mut flat, count) = (unfold(surface, gates), gates.len());
+    let held = |[right, left]: [Vec2; 2]| match gates[0].share {
+        1.0 => left,
+        share => right + (left - right) * share,
+    };
+    let (mut apex, mut from) = (held(flat[0]), 0);
+    flat[count] = [held(flat[count]); 2];
+    while from < count {
+        let (to, corner) = next_corner(&flat, apex, from);
+        for index in from + 1..count.min(to + 1) {
+            let [right, left] = flat[index];
+            let share =
+                (apex - right).perp(&(corner - apex)) / (left - right).perp(&(corner - apex));
+            gates[index].share = match () {
+                _ if right == apex || right == corner => 0.0,
+                _ if left == apex || left == corner => 1.0,
+                _ if share.is_finite() => share.clamp(0.0, 1.0),
+                _ => gates[index].share,
+            };
+        }
+        (apex, from) = (corner, to);
+    }
+}
+
+/// Narrows the view from the apex gate by gate, until one of its sides hides the next gate.
+fn next_corner(flat: &[[Vec2; 2]], apex: Vec2, from: usize) -> (usize, Vec2) {
+    let mut view: [Option<(usize, Vec2)>; 2] = [None; 2];
+    for (index, ends) in flat.iter().enumerate().skip(from + 1) {
+        if ends.contains(&apex) {
+            view = [None; 2];
+            continue;
+        }
+        for (side, inward) in [(0, 1.0), (1, -1.0)] {
+            let turn = |(_, edge): (usize, Vec2)| inward * (edge - apex).perp(&(ends[side] - apex));
+            if view[side].is_none_or(|own| turn(own) >= 0.0) {
+                if let Some(other) =
+                    view[1 - side].filter(|&other| other.0 < index && turn(other) > 0.0)
+                {
+                    return other;
+                }
+                view[side] = Some((index, ends[side]));
+            }
+        }
+    }
+    (flat.len() - 1, flat[flat.len() - 1][0])
+}
+
+/// Passes on the other side of each vertex where that turns by less than half a circle.
+fn change_sides(surface: &Surface, gates: &[Gate]) -> Vec<Gate> {
+    let (mut changed, mut done, mut index) = (Vec::new(), 0, 1);
+    while index + 1 < gates.len() {
+        let Gate { edge, share } = gates[index];
+        let on_right = share < 0.5;
+        let end_of =
+            |gate: &Gate| if on_right { surface.tail(gate.edge) } else { surface.head(gate.edge) };
+        let vertex = end_of(&gates[index]);
+        if share.min(1.0 - share) > AT_VERTEX || end_of(&gates[index - 1]) == vertex {
+            index += 1;
+            continue;
+        }
+        let end = index + gates[index..].iter().take_while(|gate| end_of(gate) == vertex).count();
+        let start = if on_right { edge } else { super::surface::next(edge) };
+        let detour = gates.get(end).and_then(|after| {
+            let detour = strip::swing(surface, start, face(after.edge), !on_right)?;
+            let far_end = |gate: &Gate| surface.ends(gate.edge)[usize::from(!on_right)];
+            let mut rays = vec![gates[index - 1].point(surface)];
+            rays.extend(detour.iter().map(far_end).chain([after.point(surface)]));
+            let centre = surface.point(vertex);
+            let angle = |pair: &[Vec3]| angle_between(pair[0] - centre, pair[1] - centre);
+            (rays.windows(2).map(angle).sum::<f64>() < PI - 1e-7).then_some(detour)
+        });
+        if let Some(detour) = detour {
+            changed.extend(gates[done..index].iter().copied().chain(detour));
+            // The gate after this run bounded it, and stays for now.
+            (done, index) = (end, end + 1);
+        } else {
+            index = end;
+        }
+    }
+    changed.extend(&gates[done..]);
+    strip::without_turning_back(surface, changed)
+}
+
+fn angle_between(a: Vec3, b: Vec3) -> f64 {
+    libm::atan2(a.cross(&b).norm(), a.dot(&b))
+}

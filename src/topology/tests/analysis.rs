@@ -1,0 +1,129 @@
+use std::collections::{BTreeMap, BTreeSet};
+use std::f64::consts::TAU;
+
+use super::*;
+use crate::extract::grid::Border;
+use crate::math::Vec3;
+use crate::mesh::testing::{assert_near, mesh_of, placed_triangles, torus};
+use crate::topology::classes::Classes;
+use crate::topology::handles::{self, Extent};
+use crate::topology::reeb::ReebNode;
+use crate::topology::surface::Surface;
+use crate::volume::Placement;
+
+/// With several shells, and half of them with boundaries.
+fn noisy_meshes() -> impl Iterator<Item = Mesh> {
+    (0..12).map(|seed| {
+        let border = if seed % 2 == 0 { Border::Closed } else { Border::Open };
+        let settings = Settings { border, ..above_zero(LOCAL_RULES[seed % 3]) };
+        mesh(&noise(8, seed as u64), &settings)
+    })
+}
+
+fn measured(mesh: &Mesh) -> Vec<[MeasuredLoop; 2]> {
+    measure_handles(mesh, &survey(mesh), &Control::unlimited()).unwrap()
+}
+
+#[test]
+fn the_cycles_of_the_reeb_graph_are_the_genus() {
+    for mesh in noisy_meshes() {
+        let survey = survey(&mesh);
+        for sweep in [Sweep::Height(Placement::index()), Sweep::Geodesic] {
+            let graph = ReebGraph::of(&mesh, sweep, &Control::unlimited()).unwrap();
+            let cycles = graph.edges.len() + survey.shells.len() - graph.nodes.len();
+            assert_eq!([graph.cycles, cycles as u64], [survey.genus().unwrap(); 2]);
+            let faces = |node: &ReebNode| match node {
+                ReebNode::Ribbon { triangles, .. } => Some(*triangles),
+                ReebNode::Contour { .. } => None,
+            };
+            let is_ribbon = |node: u32| faces(&graph.nodes[node as usize]).is_some();
+            assert!(graph.edges.iter().all(|&[a, b]| is_ribbon(a) != is_ribbon(b)));
+            assert_eq!(graph.nodes.iter().filter_map(faces).sum::<usize>(), mesh.triangles().len());
+        }
+    }
+}
+
+#[test]
+fn a_handle_within_one_ribbon_is_a_cycle_too() {
+    let (points, triangles) = torus(12, 8);
+    let flat = Vec::from_iter(points.iter().map(|&[x, y, z]| [x, y, 0.5 + z / 4.0]));
+    let sweep = Sweep::Height(Placement::index());
+    let graph = ReebGraph::of(&mesh_of(&flat, &triangles), sweep, &Control::unlimited()).unwrap();
+    assert_eq!(graph.cycles, 1);
+}
+
+#[test]
+fn the_loops_of_all_handles_are_independent() {
+    let control = Control::unlimited();
+    for mesh in noisy_meshes() {
+        let (_, handles) = handles::find(&mesh, Extent::All, &control).unwrap();
+        let surface = Surface::of(&mesh, &control).unwrap();
+        // Each edge is its own coordinate, and each face's rim counts as nothing.
+        let chain = |edges: Vec<u32>| {
+            let named = edges.into_iter().map(|edge| edge.min(surface.twin(edge)));
+            named.fold(BTreeSet::new(), |sum, edge| &sum ^ &BTreeSet::from([edge]))
+        };
+        let mut basis = BTreeMap::<u32, BTreeSet<u32>>::new();
+        let mut is_new = |mut sum: BTreeSet<u32>| {
+            while let Some(known) = sum.last().and_then(|last| basis.get(last)) {
+                sum = &sum ^ known;
+            }
+            sum.last().copied().map(|last| basis.insert(last, sum)).is_some()
+        };
+        for face in 0..surface.face_count() as u32 {
+            is_new(chain(Vec::from_iter(3 * face..3 * face + 3)));
+        }
+        let loops = handles.iter().flat_map(|handle| &handle.loops);
+        let rank = loops.filter(|each| is_new(chain(surface.edges_along(&each.ring)))).count();
+        let genus = survey(&mesh).genus().unwrap();
+        assert_eq!([handles.len() as u64, rank as u64], [genus, 2 * genus]);
+        assert_eq!(Classes::of(&surface, &control).unwrap().genus, genus);
+    }
+}
+
+#[test]
+fn loops_lie_on_the_surface_and_come_smallest_first() {
+    for mesh in noisy_meshes().take(4) {
+        let handles = measured(&mesh);
+        assert!(handles.is_sorted_by_key(|[shorter, _]| shorter.length));
+        assert!(handles.iter().all(|[a, b]| a.length <= b.length && a.closes_by != b.closes_by));
+        let points = handles.iter().flatten().flat_map(|each| &each.points);
+        assert_near(points.copied().map(Vec3::from), &placed_triangles(&mesh), 1e-9);
+    }
+}
+
+#[test]
+fn a_torus_has_its_girth_and_its_hole_whichever_way_it_faces() {
+    let (points, mut triangles) = torus(96, 48);
+    let wide = |&[x, y, z]: &[f64; 3]| [x + x / x.hypot(y), y + y / x.hypot(y), z];
+    let points = Vec::from_iter(points.iter().map(wide));
+    for _ in 0..2 {
+        let [[girth, hole]] = &measured(&mesh_of(&points, &triangles))[..] else { panic!() };
+        assert_eq!([girth.closes_by, hole.closes_by], [Closure::Cut, Closure::Fill]);
+        assert!((girth.length / TAU - 1.0).abs() < 2e-3, "{}", girth.length);
+        assert!((hole.length / TAU - 2.0).abs() < 2e-3, "{}", hole.length);
+        triangles.iter_mut().for_each(|triangle| triangle.reverse());
+    }
+}
+
+#[test]
+fn holes_are_measured_in_world_units() {
+    let placement = Placement::with_steps([0.5; 3]);
+    let settings = Settings { placement, ..above_zero(Ambiguity::Trilinear) };
+    let handles = measured(&mesh(&drilled_slab(), &settings));
+    assert_eq!(handles.len(), 3);
+    for ([hole, _], radius) in handles.iter().zip([0.75, 1.25, 1.75]) {
+        assert_eq!(hole.closes_by, Closure::Fill);
+        assert!((hole.length / (TAU * radius) - 1.0).abs() < 0.05, "{}", hole.length);
+    }
+}
+
+#[test]
+fn a_non_manifold_mesh_is_refused_with_its_places() {
+    let (points, mut triangles) = torus(4, 4);
+    triangles.push([0, 1, 8]);
+    let mesh = mesh_of(&points, &triangles);
+    let error = require_manifold(&mesh, &survey(&mesh)).unwrap_err();
+    assert_eq!(error.code(), "not_manifold");
+    assert!(error.to_string().contains("more than two triangles: 1, at [2.5, 0.0, 0.5]"), "{error}");
+}

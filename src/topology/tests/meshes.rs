@@ -1,0 +1,66 @@
+use std::collections::HashSet;
+
+use super::*;
+use crate::extract::grid::Border;
+use crate::mesh::testing::{assert_sound, mesh_of, torus};
+
+fn repaired(mesh: Mesh, goal: Goal) -> (Mesh, Repair) {
+    crate::topology::mesh::repair(mesh, &goal, &Control::unlimited()).unwrap()
+}
+
+fn places(mesh: &Mesh) -> HashSet<[u64; 3]> {
+    mesh.vertices().map(|point| point.map(f64::to_bits)).collect()
+}
+
+#[test]
+fn any_genus_is_reached_without_a_crossing_or_a_moved_vertex() {
+    for seed in 0..12 {
+        let border = if seed % 4 == 3 { Border::Open } else { Border::Closed };
+        let settings = Settings { border, ..above_zero(LOCAL_RULES[seed as usize % 3]) };
+        let before = mesh(&noise(6, seed), &settings);
+        let (was, kept) = (survey(&before), places(&before));
+        let target = was.genus().unwrap() * (seed % 2) / 2;
+        let (after, repair) = repaired(before, down_to(target, Means::Auto));
+
+        let now = assert_sound(&after);
+        assert_eq!((now.shells.len(), now.genus()), (was.shells.len(), Some(target)));
+        assert_eq!(now.total().boundary_loops, was.total().boundary_loops);
+        assert_eq!(Some(target + repair.edits.len() as u64), was.genus());
+        assert!(kept.is_subset(&places(&after)));
+    }
+}
+
+#[test]
+fn cutting_removes_material_and_filling_adds_it() {
+    let (points, triangles) = torus(24, 12);
+    let volume = survey(&mesh_of(&points, &triangles)).total().volume;
+    for (means, kind) in [(Means::Cut, EditKind::Cut), (Means::Fill, EditKind::Fill)] {
+        let (after, repair) = repaired(mesh_of(&points, &triangles), down_to(0, means));
+        let now = assert_sound(&after);
+        assert_eq!((now.shells.len(), now.genus(), repair.edits[0].kind), (1, Some(0), kind));
+        let change = now.total().volume / volume - 1.0;
+        assert!(change.abs() < 0.02 && (change > 0.0) == (means == Means::Fill), "{change}");
+    }
+}
+
+#[test]
+fn the_smallest_holes_are_closed_first() {
+    let below = Goal { remove_handles_below: Some(18.0), ..Goal::default() };
+    for goal in [down_to(1, Means::Auto), below] {
+        let before = mesh(&drilled_slab(), &above_zero(Ambiguity::Trilinear));
+        let (after, repair) = repaired(before, goal);
+        assert_eq!(assert_sound(&after).genus(), Some(1));
+        let edits = repair.edits.iter().map(|edit| (edit.kind, edit.place[0].round()));
+        assert_eq!(Vec::from_iter(edits), [(EditKind::Fill, 20.0), (EditKind::Fill, 70.0)]);
+    }
+}
+
+#[test]
+fn only_the_largest_shell_is_kept() {
+    let before = mesh(&noise(10, 3), &above_zero(Ambiguity::JoinOutside));
+    let was = survey(&before);
+    let (after, repair) = repaired(before, Goal { keep: Keep::Largest, ..Goal::default() });
+    let [kept] = assert_sound(&after).shells[..] else { panic!() };
+    assert_eq!(kept.triangles, was.shells.iter().map(|shell| shell.triangles).max().unwrap());
+    assert!(was.shells.len() > 1 && repair.edits.len() == was.shells.len() - 1);
+}

@@ -1,0 +1,109 @@
+//! From the loops of a volume's surface to membranes that would close them.
+
+use rayon::prelude::*;
+
+use super::membrane::{Builder, Membrane};
+use crate::error::Result;
+use crate::math::polygon;
+use crate::mesh::Mesh;
+use crate::topology::Means;
+use crate::topology::classes::Classes;
+use crate::topology::goal::Wanted;
+use crate::topology::handles::{self, Extent, Handle, Loop};
+use crate::topology::search::{self, GROWTH, Search};
+use crate::topology::surface::Surface;
+
+/// How far from a loop's cone a membrane is sought, in nodes, attempt by attempt.
+const THICKNESSES: [usize; 3] = [0, 2, 5];
+
+pub(super) struct Candidate {
+    pub(super) membrane: Membrane,
+    /// The length of its loop.
+    pub(super) size: f64,
+}
+
+pub(super) struct Finder<'a> {
+    pub(super) builder: Builder<'a>,
+    pub(super) means: Means,
+}
+
+impl Finder<'_> {
+    /// For the handles that are wanted, as the analysis ranks them; and how many those are.
+    pub(super) fn for_smallest(
+        &self,
+        mesh: &Mesh,
+        wanted: Wanted,
+    ) -> Result<(Vec<Candidate>, usize)> {
+        let Builder { most_handles, control, .. } = self.builder;
+        let (surface, handles) =
+            handles::find(mesh, Extent::Smallest(wanted, most_handles), control)?;
+        let count = wanted.count_among(handles.iter().map(Handle::size), most_handles);
+        let rings = Vec::from_iter(handles[..count].iter().map(|handle| &handle.loops[0].ring[..]));
+        Ok((self.for_rings(&surface, &rings)?, count))
+    }
+
+    /// For the first scale beyond `scale` that has any. When all handles are to go, they need not
+    /// be ranked, nor told apart.
+    pub(super) fn for_any(&self, mesh: Mesh, scale: &mut f64) -> Result<Vec<Candidate>> {
+        let (Mesh { positions, triangles }, control) = (mesh, self.builder.control);
+        let tails = Surface::tails_of(&triangles, control)?;
+        drop(triangles);
+        let surface = Surface::new(&positions, tails, control)?;
+        let classes = Classes::of(&surface, control)?;
+        let placement = self.builder.lattice.node_placement();
+        let whole = (placement.axes.abs()
+            * nalgebra::Vector3::from(self.builder.lattice.nodes()).cast())
+        .sum();
+        *scale = scale.max(search::first_scale(&surface, &classes));
+        loop {
+            *scale *= GROWTH;
+            let rings = search::short_rings(&surface, &classes, *scale, control)?;
+            let found = self.for_rings(
+                &surface,
+                &Vec::from_iter(rings.iter().map(|ring| &ring.vertices[..])),
+            )?;
+            if !found.is_empty() || (*scale > 4.0 * whole && !rings.is_empty()) {
+                *scale = scale.min(whole);
+                return Ok(found);
+            }
+        }
+    }
+
+    fn for_rings(&self, surface: &Surface, rings: &[&[u32]]) -> Result<Vec<Candidate>> {
+        let found = rings.par_iter().map(|ring| self.for_ring(surface, ring));
+        Ok(found.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    }
+
+    /// If the ring cannot be closed by the means allowed, one that crosses it may be.
+    fn for_ring(&self, surface: &Surface, ring: &[u32]) -> Result<Option<Candidate>> {
+        let (control, to_nodes) =
+            (self.builder.control, self.builder.lattice.node_placement().inverse());
+        let span = |ring: &[u32], thickness: usize| -> Result<Option<Candidate>> {
+            let points =
+                Vec::from_iter(surface.points(ring).into_iter().map(|point| to_nodes.apply(point)));
+            let membrane = self.builder.span(&points, self.means.closures(), thickness)?;
+            let Some(membrane) = membrane else { return Ok(None) };
+            Ok(Some(Candidate {
+                membrane,
+                size: Loop::taut(surface, ring.to_vec(), control)?.length,
+            }))
+        };
+        let length = polygon::length(&surface.points(ring));
+        let reach = if self.means == Means::Auto { 4.0 * length } else { f64::INFINITY };
+        let mut partner = None;
+        for thickness in THICKNESSES {
+            if let Some(found) = span(ring, thickness)? {
+                return Ok(Some(found));
+            }
+            if thickness == 0 {
+                partner = Search::new(surface, control).transverse(ring, reach)?;
+            }
+            if let Some(found) =
+                partner.as_ref().map(|ring| span(ring, thickness)).transpose()?.flatten()
+            {
+                return Ok(Some(found));
+            }
+        }
+        Ok(None)
+    }
+}

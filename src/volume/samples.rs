@@ -1,0 +1,167 @@
+//! The samples of a volume, in memory or on disk, as a repair has left them.
+
+use std::ops::Range;
+
+use super::disk::Disk;
+use super::flips::Flips;
+use super::{Sample, SampleType, Scaling, Selection, with_sample_type};
+use crate::control::{Budget, Buffer, Control};
+use crate::error::Result;
+
+const SLAB_BYTES: usize = 4 << 20;
+
+/// A whole volume, or a slab of its planes.
+pub(crate) struct Volume {
+    /// In storage order: the first axis changes fastest.
+    pub(crate) shape: [usize; 3],
+    pub(crate) sample_type: SampleType,
+    pub(crate) scaling: Scaling,
+    store: Store,
+    flips: Option<Flips>,
+}
+
+pub(super) enum Store {
+    Memory(Buffer<u8>),
+    Disk(Disk),
+}
+
+/// The samples of some planes.
+pub(crate) enum Planes<'a> {
+    InPlace(&'a [u8]),
+    Copied(Buffer<u8>),
+}
+
+impl Planes<'_> {
+    pub(crate) fn samples<T: Sample>(&self) -> &[T] {
+        match self {
+            Self::InPlace([]) => &[],
+            Self::InPlace(bytes) => bytemuck::cast_slice(bytes),
+            Self::Copied(bytes) => bytemuck::cast_slice(bytes),
+        }
+    }
+}
+
+impl Volume {
+    pub(super) fn new(
+        shape: [usize; 3],
+        sample_type: SampleType,
+        scaling: Scaling,
+        store: Store,
+    ) -> Self {
+        Self { shape, sample_type, scaling, store, flips: None }
+    }
+
+    fn is_on_disk(&self) -> bool {
+        matches!(self.store, Store::Disk(_))
+    }
+
+    /// Those of the planes that exist.
+    pub(crate) fn planes(&self, planes: Range<usize>, control: &Control) -> Result<Planes<'_>> {
+        let planes = planes.start.min(self.shape[2])..planes.end.min(self.shape[2]);
+        let (size, count) = (self.sample_type.size(), self.shape[0] * self.shape[1]);
+        let bytes = planes.start * count * size..planes.end * count * size;
+        let flips = self.flips.as_ref().filter(|flips| planes.clone().any(|z| flips.touch(z)));
+        let mut copy = match &self.store {
+            Store::Memory(all) if flips.is_none() => return Ok(Planes::InPlace(&all[bytes])),
+            Store::Memory(all) => Buffer::copy_of(&all[bytes], &control.budget, "the samples")?,
+            Store::Disk(disk) => {
+                let mut copy = Buffer::zeroed(bytes.len(), &control.budget, "the samples")?;
+                disk.read(planes.start * count, size, &mut copy);
+                disk.check()?;
+                copy
+            }
+        };
+        if let Some(flips) = flips {
+            for (z, plane) in planes.zip(copy.chunks_mut(count * size)) {
+                with_sample_type!(self.sample_type, T => {
+                    flips.patch::<T>(z, bytemuck::cast_slice_mut(plane));
+                });
+            }
+        }
+        Ok(Planes::Copied(copy))
+    }
+
+    /// All planes in order, in pieces that take little more memory than is held already.
+    pub(crate) fn slabs<'a>(
+        &'a self,
+        control: &'a Control,
+    ) -> impl Iterator<Item = Result<Planes<'a>>> {
+        let plane_bytes = self.shape[0] * self.shape[1] * self.sample_type.size();
+        let is_in_place = !self.is_on_disk() && self.flips.is_none();
+        let step = if is_in_place { self.shape[2] } else { SLAB_BYTES / plane_bytes }.max(1);
+        (0..self.shape[2]).step_by(step).map(move |first| {
+            control.check()?;
+            self.planes(first..first + step, control)
+        })
+    }
+
+    /// The value of one sample, or what it would be after one more [`Volume::flip`]. Follow a
+    /// series of these with [`Volume::check_reads`].
+    #[inline]
+    pub(crate) fn value(&self, [x, y, z]: [usize; 3], flipped_again: bool) -> f64 {
+        let in_plane = y * self.shape[0] + x;
+        let index = z * self.shape[0] * self.shape[1] + in_plane;
+        let flips = self.flips.as_ref().filter(|flips| flips.has(z, in_plane) != flipped_again);
+        with_sample_type!(self.sample_type, T => {
+            let sample = self.stored::<T>(index);
+            self.scaling.value(flips.map_or(sample, |flips| flips.across(sample)))
+        })
+    }
+
+    #[inline]
+    fn stored<T: Sample>(&self, index: usize) -> T {
+        match &self.store {
+            Store::Memory(bytes) => bytemuck::cast_slice(bytes)[index],
+            Store::Disk(disk) => {
+                let mut sample = T::zeroed();
+                disk.read(index, size_of::<T>(), bytemuck::bytes_of_mut(&mut sample));
+                sample
+            }
+        }
+    }
+
+    pub(crate) fn check_reads(&self) -> Result<()> {
+        match &self.store {
+            Store::Memory(_) => Ok(()),
+            Store::Disk(disk) => disk.check(),
+        }
+    }
+
+    /// Says which surface later flips cross.
+    pub(crate) fn allow_flips(&mut self, selection: Selection) {
+        self.flips = Some(Flips::new(self.shape, self.sample_type, self.scaling, selection));
+    }
+
+    /// Moves a sample just across the surface, or back to what it was.
+    pub(crate) fn flip(&mut self, [x, y, z]: [usize; 3], budget: &Budget) -> Result<()> {
+        let index = y * self.shape[0] + x;
+        self.flips.as_mut().map_or(Ok(()), |flips| flips.toggle(z, index, budget))
+    }
+
+    /// How many samples differ from the file's.
+    pub(crate) fn flipped(&self) -> usize {
+        self.flips.as_ref().map_or(0, |flips| flips.count)
+    }
+
+    /// Of a volume in memory that has no flips.
+    #[cfg(test)]
+    pub(crate) fn samples<T: Sample>(&self) -> &[T] {
+        match &self.store {
+            Store::Memory(bytes) => bytemuck::cast_slice(bytes),
+            Store::Disk(_) => &[],
+        }
+    }
+
+    #[cfg(test)]
+    pub(crate) fn from_fn<T: Sample>(
+        shape: [usize; 3],
+        mut sample: impl FnMut([usize; 3]) -> T,
+    ) -> Self {
+        let [nx, ny, nz] = shape;
+        let samples: Vec<T> =
+            (0..nx * ny * nz).map(|n| sample([n % nx, n / nx % ny, n / (nx * ny)])).collect();
+        let budget = Control::unlimited().budget;
+        let bytes = Buffer::copy_of(bytemuck::cast_slice(&samples), &budget, "a test").unwrap();
+        Self::new(shape, T::TYPE, Scaling::NONE, Store::Memory(bytes))
+    }
+}
