@@ -163,9 +163,7 @@ impl Arguments {
 impl Source {
     /// By its name. Once the kind of source is settled, the content decides the format.
     fn is_mesh(&self) -> bool {
-        let name = self.file.to_ascii_lowercase();
-        self.shape.is_none()
-            && MeshFormat::of_path(Path::new(name.trim_end_matches(".gz"))).is_some()
+        self.shape.is_none() && MeshFormat::of_input(&self.file).is_some()
     }
 }
 

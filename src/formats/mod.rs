@@ -113,6 +113,11 @@ impl MeshFormat {
         Self::ALL.into_iter().find(|format| extension.eq_ignore_ascii_case(format.extension()))
     }
 
+    /// For a file to be read, which may be gzipped.
+    pub(crate) fn of_input(name: &str) -> Option<Self> {
+        Self::of_path(Path::new(name.to_ascii_lowercase().trim_end_matches(".gz")))
+    }
+
     /// Counts each vertex and each triangle on the meter, at most once.
     pub(crate) fn write(
         self,

@@ -18,7 +18,8 @@ use super::upload::{self, Binary};
 use super::{App, AppState};
 use crate::control::Control;
 use crate::error::Kind;
-use crate::job::Contents;
+use crate::formats::MeshFormat;
+use crate::job::{Contents, MeshContents};
 use crate::store::{Failure, FileRemoval, FileRow, Owner, StoreError};
 
 /// An upload.
@@ -55,6 +56,8 @@ pub(super) struct DescribedFile {
 #[serde(untagged)]
 enum Description {
     Volume(Contents),
+    /// For an upload whose name ends as that of a mesh file does.
+    Mesh(MeshContents),
     /// Raw data is always this: only a job knows its shape.
     Unreadable {
         error: Problem,
@@ -124,7 +127,7 @@ pub(super) async fn list(
 /// Tell what a file holds
 #[utoipa::path(get, path = "/v1/files/{id}", tag = "files", operation_id = "getFile", params(("id" = String, Path)),
     responses(
-        (status = 200, description = "Its shape, range and labels.", body = DescribedFile),
+        (status = 200, description = "A volume's shape, range and labels, or a mesh's counts.", body = DescribedFile),
         (status = 404, description = "This key has no such file."),
     ),
 )]
@@ -155,16 +158,21 @@ async fn inspect(app: &App, file: &FileRow) -> Result<String> {
     let (path, control) =
         (app.store.file_path(file)?, Arc::new(Control::new(&app.inspection_memory)));
     let _when_the_caller_leaves = StopOnDrop(control.clone());
-    let found = app.inspector.run(move || Contents::of(&path, &control)).await;
+    let may_be_mesh = MeshFormat::of_input(&file.name).is_some();
+    let look = move || match Contents::of(&path, &control) {
+        Err(_) if may_be_mesh => MeshContents::of(&path, &control).map(Description::Mesh),
+        volume => volume.map(Description::Volume),
+    };
+    let found = app.inspector.run(look).await;
     let description = match found.map_err(|_| Failure::internal())? {
-        Ok(contents) => Description::Volume(contents),
+        Ok(description) => description,
         Err(error) if matches!(error.kind, Kind::Io | Kind::FileNotFound) => {
             return Err(error.into());
         }
         Err(error) => Description::Unreadable { error: error.into() },
     };
     let json = serde_json::to_string(&description).map_err(StoreError::from)?;
-    if matches!(description, Description::Volume(_)) {
+    if !matches!(description, Description::Unreadable { .. }) {
         app.store.set_file_contents(file, &json).await?;
     }
     Ok(json)

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use crate::control::Control;
 use crate::error::Result;
-use crate::formats;
+use crate::formats::{self, MeshFormat};
 use crate::volume::{SampleType, Unit, statistics};
 
 const SLAB_BYTES: u64 = 8 << 20;
@@ -59,5 +59,20 @@ impl Contents {
             range,
             labels: labels.map(|labels| labels.into_iter().filter(|&label| label != 0).collect()),
         })
+    }
+}
+
+/// What a mesh file lists, before any vertices are welded.
+#[derive(Debug, Serialize, ToSchema)]
+pub(crate) struct MeshContents {
+    format: MeshFormat,
+    vertices: usize,
+    faces: usize,
+}
+
+impl MeshContents {
+    pub(crate) fn of(path: &Path, control: &Control) -> Result<Self> {
+        let (format, soup) = formats::read_mesh(path, control)?;
+        Ok(Self { format, vertices: soup.point_count(), faces: soup.face_count() })
     }
 }

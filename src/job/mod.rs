@@ -25,6 +25,6 @@ pub use report::Report;
 #[cfg(feature = "server")]
 pub(crate) use {
     artifacts::{REPORT_NAME, write_whole},
-    contents::Contents,
+    contents::{Contents, MeshContents},
     parse::MAX_JOB_BYTES,
 };

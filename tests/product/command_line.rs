@@ -41,7 +41,7 @@ fn the_exit_status_tells_a_failed_check_from_a_failed_job() {
         ("mesh ring.npy -o a.step", "must end in"),
         ("mesh ring.npy -o a.stl --isovalue nan", "finite"),
         ("mesh ring.npy -o a.stl --border ajar", "expected `closed` or `open`"),
-        ("mesh ring.npy -o a.stl --target-genus 0", "not supported"),
+        ("mesh ring.npy -o a.stl --target-genus 2", "never invented"),
         ("mesh noise.npy -o a.stl --memory-limit 1MiB", "memory limit of 1.0 MiB"),
     ] {
         let (status, _, complaint) = scratch.execute(arguments);

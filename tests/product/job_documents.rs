@@ -28,7 +28,10 @@ fn a_fault_is_named_by_its_path() {
         ("", r#", "expect": { "genus": [1, 2] }"#, "invalid_job", "expect.genus"),
         ("", r#", "expect": { "shells": { "min": 2, "max": 1 } }"#, "invalid_job", "expect.shells"),
         ("", r#", "expect": { "certified": true }"#, "invalid_job", "expect.certified"),
-        ("", r#", "topology": { "target_genus": 0 }"#, "not_supported", "topology"),
+        ("", r#", "topology": { "target_genus": -1 }"#, "invalid_job", "topology.target_genus"),
+        ("", r#", "topology": { "edit": "cut" }"#, "invalid_job", "topology.edit"),
+        ("", r#", "output": { "volume": "npy" }"#, "invalid_job", "output.volume"),
+        ("", r#", "smooth": {}"#, "not_supported", "smooth"),
     ] {
         let text = format!(r#"{{ "source": {{ "type": "volume", "file": "a"{source} }}{rest} }}"#);
         let error = Job::from_json(&text).expect_err(&text);

@@ -5,7 +5,9 @@ mod command_line;
 mod expressions;
 mod job_documents;
 mod mesh_files;
+mod mesh_sources;
 mod octree_files;
+mod repairs;
 #[cfg(all(feature = "server", unix))]
 mod service;
 mod support;

@@ -125,5 +125,8 @@ fn a_non_manifold_mesh_is_refused_with_its_places() {
     let mesh = mesh_of(&points, &triangles);
     let error = require_manifold(&mesh, &survey(&mesh)).unwrap_err();
     assert_eq!(error.code(), "not_manifold");
-    assert!(error.to_string().contains("more than two triangles: 1, at [2.5, 0.0, 0.5]"), "{error}");
+    assert!(
+        error.to_string().contains("more than two triangles: 1, at [2.5, 0.0, 0.5]"),
+        "{error}"
+    );
 }

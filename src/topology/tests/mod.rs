@@ -26,7 +26,8 @@ fn noise(side: usize, seed: u64) -> Volume {
 /// A slab 20 thick, with holes of radius 1.5, 3.5 and 2.5 at x = 20, 45 and 70.
 fn drilled_slab() -> Volume {
     Volume::from_fn([90, 40, 20], |[x, y, _]| {
-        let wall = |(centre, radius): (f32, f32)| (x as f32 - centre).hypot(y as f32 - 20.0) - radius;
+        let wall =
+            |(centre, radius): (f32, f32)| (x as f32 - centre).hypot(y as f32 - 20.0) - radius;
         [(20.0, 1.5), (45.0, 3.5), (70.0, 2.5)].map(wall).into_iter().fold(f32::MAX, f32::min)
     })
 }

@@ -85,7 +85,8 @@ fn shells_go_by_their_volume_or_all_but_the_largest() {
     // A block with a cavity of 27 samples and one of 1, and islands of 8 and 1.
     let solid = || {
         Volume::from_fn([16, 9, 9], |place @ [x, ..]| {
-            let is_in = |low: [usize; 3], side| (0..3).all(|n| (low[n]..low[n] + side).contains(&place[n]));
+            let is_in =
+                |low: [usize; 3], side| (0..3).all(|n| (low[n]..low[n] + side).contains(&place[n]));
             let is_block = x < 10 && !is_in([1, 1, 1], 3) && !is_in([6, 6, 6], 1);
             if is_block || is_in([12, 1, 1], 2) || is_in([12, 6, 6], 1) { 1_i8 } else { -1 }
         })

@@ -30,6 +30,15 @@ fn a_file_is_stored_described_and_removed() {
 }
 
 #[test]
+fn a_mesh_file_tells_its_counts() {
+    let service = Service::start("");
+    let quad = b"v 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nf 1 2 3 4\n";
+    let id = service.send("POST /v1/files?name=quad.obj", &[], quad).expect(201).id();
+    let found = service.call(&format!("GET /v1/files/{id}")).expect(200).json();
+    assert_eq!(json!(["format", "vertices", "faces"].map(|key| &found[key])), json!(["obj", 4, 1]));
+}
+
+#[test]
 fn a_file_that_cannot_be_read_says_why() {
     let service = Service::start("");
     let id = service.upload(&ring()[..100]);
