@@ -113,6 +113,7 @@ fn media_type(name: &str) -> &'static str {
         Some("stl") => "model/stl",
         Some("obj") => "model/obj",
         Some("3mf") => "model/3mf",
+        Some("gz") => "application/gzip",
         _ => "application/octet-stream",
     }
 }
