@@ -37,12 +37,17 @@ class Run:
         return 12 * int(self.report["mesh"]["vertices"] + self.report["mesh"]["triangles"])
 
 
-def run(source: dict[str, Any], scratch: Path) -> Run:
+def run(
+    source: dict[str, Any],
+    scratch: Path,
+    stages: dict[str, Any] | None = None,
+    flags: tuple[str, ...] = (),
+) -> Run:
     """One fresh process that reads, extracts, reports and writes binary PLY."""
     folder = Path(tempfile.mkdtemp(dir=scratch))
     job = folder / "job.json"
-    job.write_text(json.dumps({"source": source, "output": {"formats": ["ply"]}}))
-    command = [str(BINARY), "run", str(job), "--out", str(folder), "--quiet"]
+    job.write_text(json.dumps({"source": source, "output": {"formats": ["ply"]}} | (stages or {})))
+    command = [str(BINARY), "run", str(job), "--out", str(folder), "--quiet", *flags]
     done = subprocess.run(
         [sys.executable, "-S", "-c", LAUNCHER, *command], capture_output=True, text=True
     )

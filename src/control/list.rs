@@ -44,6 +44,10 @@ impl<T: Clone> List<T> {
         self.items.clear();
     }
 
+    pub(crate) fn truncate(&mut self, len: usize) {
+        self.items.truncate(len);
+    }
+
     #[inline]
     pub(crate) fn make_room(&mut self, more: usize) -> Result<()> {
         if self.items.capacity() - self.items.len() < more { self.grow(more) } else { Ok(()) }

@@ -6,6 +6,7 @@
 //! kind, or an edit the smallest possible. docs/topology.md has the method.
 
 mod classes;
+mod front;
 mod geodesic;
 mod goal;
 mod handles;

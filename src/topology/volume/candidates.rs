@@ -15,6 +15,10 @@ use crate::topology::surface::Surface;
 
 /// How far from a loop's cone a membrane is sought, in nodes, attempt by attempt.
 const THICKNESSES: [usize; 3] = [0, 2, 5];
+/// A membrane of so few nodes is taken without a look at the other way to close its handle.
+const SMALL_ENOUGH: usize = 3;
+/// Once there is a ring for each handle, those this many times as long are not worth their time.
+const HEADROOM: f64 = 4.0;
 
 pub(super) struct Candidate {
     pub(super) membrane: Membrane,
@@ -54,17 +58,27 @@ impl Finder<'_> {
         let whole = (placement.axes.abs()
             * nalgebra::Vector3::from(self.builder.lattice.nodes()).cast())
         .sum();
-        *scale = scale.max(search::first_scale(&surface, &classes));
+        *scale = scale.max(search::first_scale(&surface, &classes) * 1.3);
+        if self.builder.is_thorough {
+            *scale /= GROWTH;
+        }
         loop {
             *scale *= GROWTH;
-            let rings = search::short_rings(&surface, &classes, *scale, control)?;
-            let found = self.for_rings(
-                &surface,
-                &Vec::from_iter(rings.iter().map(|ring| &ring.vertices[..])),
-            )?;
-            if !found.is_empty() || (*scale > 4.0 * whole && !rings.is_empty()) {
-                *scale = scale.min(whole);
-                return Ok(found);
+            let rings = search::sampled_rings(&surface, &classes, *scale, control)?;
+            let needed = rings.get(classes.genus as usize - 1).map_or(f64::MAX, |ring| ring.length);
+            let enough = HEADROOM * needed;
+            let (short, long) = rings.split_at(rings.partition_point(|ring| ring.length <= enough));
+            for (rings, most) in [(short, enough.min(whole)), (long, whole)] {
+                let rings = Vec::from_iter(rings.iter().map(|ring| &ring.vertices[..]));
+                let found = self.for_rings(&surface, &rings)?;
+                if !found.is_empty() {
+                    *scale = scale.min(most);
+                    return Ok(found);
+                }
+            }
+            if *scale > 4.0 * whole && !rings.is_empty() {
+                *scale = whole;
+                return Ok(Vec::new());
             }
         }
     }
@@ -74,7 +88,7 @@ impl Finder<'_> {
         Ok(found.collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
     }
 
-    /// If the ring cannot be closed by the means allowed, one that crosses it may be.
+    /// One that crosses the ring may have a smaller membrane, or the only one that is allowed.
     fn for_ring(&self, surface: &Surface, ring: &[u32]) -> Result<Option<Candidate>> {
         let (control, to_nodes) =
             (self.builder.control, self.builder.lattice.node_placement().inverse());
@@ -90,18 +104,23 @@ impl Finder<'_> {
         };
         let length = polygon::length(&surface.points(ring));
         let reach = if self.means == Means::Auto { 4.0 * length } else { f64::INFINITY };
+        let spacing = self.builder.lattice.node_placement().spacing().iter().sum::<f64>() / 3.0;
+        let count = |found: &Candidate| found.membrane.nodes.len();
         let mut partner = None;
         for thickness in THICKNESSES {
-            if let Some(found) = span(ring, thickness)? {
-                return Ok(Some(found));
+            let found = span(ring, thickness)?;
+            if found.as_ref().is_some_and(|found| count(found) <= SMALL_ENOUGH) {
+                return Ok(found);
             }
             if thickness == 0 {
+                // Even a slit takes a node for every two steps of its loop.
+                let useful = |found| reach.min(2.0 * count(found) as f64 * spacing);
+                let reach = found.as_ref().map_or(reach, useful);
                 partner = Search::new(surface, control).transverse(ring, reach)?;
             }
-            if let Some(found) =
-                partner.as_ref().map(|ring| span(ring, thickness)).transpose()?.flatten()
-            {
-                return Ok(Some(found));
+            let other = partner.as_ref().map(|ring| span(ring, thickness)).transpose()?.flatten();
+            if let Some(best) = found.into_iter().chain(other).min_by_key(count) {
+                return Ok(Some(best));
             }
         }
         Ok(None)

@@ -13,7 +13,7 @@ use crate::extract::grid::{Lattice, Node, members};
 use crate::math::{Vec3, mixed, polygon};
 use crate::topology::Closure;
 
-/// How many nodes are visited to see whether a thread only holds a small lump.
+/// How many nodes are visited at least, to see whether a thread only holds a small lump.
 const PATIENCE: usize = 24;
 /// How many planes a membrane is slid toward, in search of a smaller one.
 const SLIDES: u64 = 6;
@@ -32,11 +32,17 @@ pub(super) struct Builder<'a> {
     /// Threads that have been found to hold something on.
     pub(super) spared: &'a NodeSet,
     pub(super) most_handles: usize,
+    /// Whether to follow each thread to its end, to see if it holds something on.
+    pub(super) is_thorough: bool,
     pub(super) control: &'a Control,
 }
 
 fn position(node: Node) -> Vec3 {
     Vec3::from(node.map(|along| along as f64))
+}
+
+fn corners_around(point: Vec3) -> impl Iterator<Item = Node> {
+    (0..8).map(move |corner| [0, 1, 2].map(|axis| point[axis] as usize + (corner >> axis & 1)))
 }
 
 impl Builder<'_> {
@@ -59,7 +65,7 @@ impl Builder<'_> {
         let on_side = |closure: Closure| {
             let is_on_side =
                 |&node: &Node| self.lattice.is_inside(node) == (closure == Closure::Cut);
-            Vec::from_iter(near.iter().copied().filter(is_on_side))
+            self.touching(ring, Vec::from_iter(near.iter().copied().filter(is_on_side)))
         };
         for &closure in closures {
             if best.as_ref().is_some_and(|best| best.nodes.len() == 1) {
@@ -75,12 +81,9 @@ impl Builder<'_> {
     fn near_cone(&self, ring: &[Vec3], centre: Vec3, thickness: usize) -> Result<Vec<Node>> {
         let mut distances: HashMap<Node, f32> = HashMap::default();
         let mut mark = |point: Vec3| {
-            for corner in 0..8 {
-                let node = [0, 1, 2].map(|axis| point[axis] as usize + (corner >> axis & 1));
-                if self.lattice.is_inner(node) {
-                    let known = distances.entry(node).or_insert(f32::MAX);
-                    *known = known.min((position(node) - point).norm() as f32);
-                }
+            for node in corners_around(point).filter(|&node| self.lattice.is_inner(node)) {
+                let known = distances.entry(node).or_insert(f32::MAX);
+                *known = known.min((position(node) - point).norm() as f32);
             }
         };
         mark(centre);
@@ -105,6 +108,21 @@ impl Builder<'_> {
         Ok(nodes)
     }
 
+    /// Those of some nodes that lead to the loop. The others belong to what only passes through
+    /// its cone.
+    fn touching(&self, ring: &[Vec3], mut nodes: Vec<Node>) -> Vec<Node> {
+        let mut apart = NodeSet::from_iter(nodes.iter().copied());
+        let mut pending = Vec::from_iter(ring.iter().copied().flat_map(corners_around));
+        while let Some(node) = pending.pop() {
+            if apart.contains(node) {
+                apart.toggle(node);
+                pending.extend(members(node, apart.around(node)));
+            }
+        }
+        nodes.retain(|&node| !apart.contains(node));
+        nodes
+    }
+
     /// The inner nodes that touch some.
     fn beside(&self, nodes: &[Node]) -> Vec<Node> {
         let mut seen = NodeSet::from_iter(nodes.iter().copied());
@@ -116,7 +134,7 @@ impl Builder<'_> {
         let (mut draft, mut left) = (Draft::new(self.lattice), nodes.clone());
         // Most handles of noise hang on one sample as they are.
         let mut found = if nodes.len() <= 64 {
-            self.cut_thread(&mut draft, &nodes[..nodes.len().min(12)])?
+            self.cut_thread(&mut draft, &nodes[..nodes.len().min(12)], PATIENCE)?
         } else {
             None
         };
@@ -124,7 +142,7 @@ impl Builder<'_> {
             draft.flip_simple(&mut left, self.control)?;
             let distance = |node: &Node| (position(*node) - centre).norm_squared();
             left.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
-            found = self.cut_thread(&mut draft, &left)?;
+            found = self.cut_thread(&mut draft, &left, PATIENCE.max(4 * nodes.len()))?;
         }
         let Some(handles) = found else { return Ok(None) };
         let mut nodes =
@@ -139,13 +157,19 @@ impl Builder<'_> {
     }
 
     /// Flips the first of the nodes that severs a handle, and returns how many it severs.
-    fn cut_thread(&self, draft: &mut Draft, nodes: &[Node]) -> Result<Option<usize>> {
+    fn cut_thread(
+        &self,
+        draft: &mut Draft,
+        nodes: &[Node],
+        patience: usize,
+    ) -> Result<Option<usize>> {
         for &node in nodes.iter().filter(|&&node| !self.spared.contains(node)) {
             let Some(effect) = draft.effect(node) else { continue };
             if effect.severs() && effect.gain as usize <= self.most_handles {
                 draft.flipped.toggle(node);
+                let patience = if self.is_thorough { usize::MAX } else { patience };
                 if draft
-                    .pieces(node, &effect.parted, PATIENCE, self.control)?
+                    .pieces(node, &effect.parted, patience, self.control)?
                     .is_none_or(|pieces| pieces == 1)
                 {
                     return Ok(Some(effect.gain as usize));

@@ -100,8 +100,8 @@ impl Work<'_> {
             if most_handles == 0 {
                 return Ok(());
             }
-            let builder =
-                Builder { lattice: &lattice, spared: &self.spared, most_handles, control };
+            let (spared, is_thorough) = (&self.spared, idle_rounds > 0);
+            let builder = Builder { lattice: &lattice, spared, most_handles, is_thorough, control };
             let (finder, next) =
                 (Finder { builder, means }, self.progress + 0.25 * (1.0 - self.progress));
             let (candidates, count) = control.within(self.progress..next, || match wanted {
