@@ -18,7 +18,7 @@ pub(crate) type Around = u32;
 
 pub(crate) const CENTRE: Around = 1 << 13;
 
-/// The nodes of a set around one that is not on the grid's outer faces.
+/// The nodes of a set around one. They must all exist.
 pub(crate) fn members([x, y, z]: Node, mut set: Around) -> impl Iterator<Item = Node> {
     std::iter::from_fn(move || {
         let bit = (set != 0).then(|| set.trailing_zeros() as usize)?;
@@ -87,6 +87,11 @@ impl Lattice<'_> {
         (0..3).all(|axis| node[axis] > 0 && node[axis] < self.field.nodes[axis] - 1)
     }
 
+    /// Whether a node is one of those around a closed border, which are all outside and connected.
+    pub(crate) fn is_padding(&self, node: Node) -> bool {
+        self.field.padding > 0 && !self.is_inner(node)
+    }
+
     #[inline]
     pub(crate) fn is_inside(&self, node: Node) -> bool {
         self.mask.is_inside(node)
@@ -102,8 +107,38 @@ impl Lattice<'_> {
     /// Around an inner node, once the nodes of `flipped` have changed sides to give `inside`.
     /// The rule must be one that decides each cell alone.
     pub(crate) fn surroundings(&self, node: Node, inside: Around, flipped: Around) -> Surroundings {
+        self.surroundings_among(Corner::all(), node, inside, flipped)
+    }
+
+    /// Around any node, in those of its cells that exist.
+    pub(crate) fn surroundings_anywhere(
+        &self,
+        node: Node,
+        is_flipped: impl Fn(Node) -> bool,
+    ) -> Surroundings {
+        let exists = |offset: &Corner| {
+            (0..3).all(|axis| (1..self.nodes()[axis]).contains(&(node[axis] + offset.coordinate(axis))))
+        };
+        let shift = |offset: Corner| offset.coordinate(0) + 3 * offset.coordinate(1) + 9 * offset.coordinate(2);
+        let present = Corner::all().filter(exists).fold(0, |set, offset| set | spread(Corners(255)) << shift(offset));
+        let gather = |holds: &dyn Fn(Node) -> bool| -> Around {
+            let bits = (0..27).map(|bit| 1 << bit).filter(|bit| present & bit != 0);
+            bits.filter(|&bit| members(node, bit).all(holds)).sum()
+        };
+        let (inside, flipped) = (gather(&|each| self.is_inside(each)), gather(&is_flipped));
+        self.surroundings_among(Corner::all().filter(exists), node, inside ^ flipped, flipped)
+    }
+
+    #[inline]
+    fn surroundings_among(
+        &self,
+        cells: impl Iterator<Item = Corner>,
+        node: Node,
+        inside: Around,
+        flipped: Around,
+    ) -> Surroundings {
         let mut found = Surroundings { groups: [0; 27], count: 0, euler_quarters: 0 };
-        for offset in Corner::all() {
+        for offset in cells {
             let [x, y, z] = [0, 1, 2].map(|axis| offset.coordinate(axis));
             let (cell, shift) =
                 ([node[0] + x - 1, node[1] + y - 1, node[2] + z - 1], x + 3 * y + 9 * z);

@@ -43,13 +43,14 @@ fn any_genus_is_reached_on_noise_with_no_new_shell() {
 
 #[test]
 fn an_open_border_keeps_its_boundary_loops() {
-    for seed in 0..6 {
+    for seed in 0..18 {
         let settings = Settings { border: Border::Open, ..above_zero(LOCAL_RULES[seed % 3]) };
         let mut volume = noise(9, seed as u64);
         let before = survey(&mesh(&volume, &settings));
-        let target = before.genus().unwrap() / 2;
-        let (after, _) = repaired(&mut volume, &settings, down_to(target, Means::Auto)).unwrap();
-        assert_eq!(after.genus(), Some(target));
+        let target = before.genus().unwrap() / 2 * (seed as u64 / 9);
+        let means = [Means::Auto, Means::Cut, Means::Fill][seed / 3 % 3];
+        let (after, _) = repaired(&mut volume, &settings, down_to(target, means)).unwrap();
+        assert!(after.genus() == Some(target) && after.shells.len() <= before.shells.len());
         assert_eq!(after.total().boundary_loops, before.total().boundary_loops);
     }
 }

@@ -101,8 +101,12 @@ impl<'a> Draft<'a> {
         (self.lattice.inside_around(node) ^ flipped, flipped)
     }
 
-    /// The neighbours that an inner node is connected to within its cells.
+    /// The neighbours that a node is connected to within its cells.
     pub(super) fn connected(&self, node: Node) -> Around {
+        if !self.lattice.is_inner(node) {
+            let is_flipped = |each: Node| self.flipped.contains(each);
+            return own_group(self.lattice.surroundings_anywhere(node, is_flipped).groups());
+        }
         let (inside, flipped) = self.around(node);
         let surroundings = self.lattice.surroundings(node, inside, flipped);
         own_group(surroundings.groups())
@@ -183,8 +187,7 @@ impl<'a> Draft<'a> {
     }
 
     /// How many separate pieces of the whole volume some groups around a node belong to, by
-    /// spreading from all at once. Pieces that reach the grid's outer faces count as one. `None`
-    /// if that takes more than `patience` steps.
+    /// spreading from all at once. `None` if that takes more than `patience` steps.
     pub(super) fn pieces(
         &self,
         node: Node,
@@ -201,7 +204,7 @@ impl<'a> Draft<'a> {
             .collect();
         for step in 0..patience {
             for (each, owner) in offers.drain(..) {
-                if !self.lattice.is_inner(each) {
+                if self.lattice.is_padding(each) {
                     sets.merge(owner, rim);
                     pending[rim as usize] = 1;
                 } else if let Some(&other) = owners.get(&each) {

@@ -92,13 +92,16 @@ impl Work<'_> {
                 if salt == 0 { 0 } else { mixed(salt << 48 ^ depths.index(node) as u64) },
             )
         })?;
-        let Growth { missing, counts, .. } = growth;
+        let Growth { missing, .. } = growth;
         drop(lattice);
 
-        let is_done = counts.genus == most.genus && counts.shells <= most.shells;
-        let stays = |&node: &Node| is_done && missing.contains(node);
-        self.flip(taken.iter().copied().filter(|node| !stays(node)))?;
-        Ok(is_done.then(|| taken.iter().copied().filter(stays).collect()))
+        self.flip(taken.iter().copied().filter(|&node| !missing.contains(node)))?;
+        let flipped = Vec::from_iter(taken.iter().copied().filter(|&node| missing.contains(node)));
+        let counts = self.counts(&self.lattice()?)?;
+        if counts.genus == most.genus && counts.shells <= most.shells {
+            return Ok(Some(flipped));
+        }
+        self.flip(flipped).map(|()| None)
     }
 }
 
