@@ -108,7 +108,8 @@ impl Control {
     }
 
     fn reach(&self, fraction: f32) {
-        self.fraction.fetch_max(fraction.min(1.0).to_bits(), Relaxed);
+        // An empty sum is -0, whose bits are above those of every positive number.
+        self.fraction.fetch_max(fraction.abs().min(1.0).to_bits(), Relaxed);
     }
 }
 
@@ -144,6 +145,7 @@ mod tests {
     #[test]
     fn progress_follows_stages_and_never_falls() {
         let control = Control::unlimited();
+        control.enter("read", -0.0..0.5);
         control.enter("extract", 0.5..1.0);
         control.meter(0.5..1.0, 4).advance(2).unwrap();
         assert_eq!(control.progress(), Progress { stage: "extract", fraction: 0.875 });
