@@ -117,10 +117,16 @@ impl Lattice<'_> {
         is_flipped: impl Fn(Node) -> bool,
     ) -> Surroundings {
         let exists = |offset: &Corner| {
-            (0..3).all(|axis| (1..self.nodes()[axis]).contains(&(node[axis] + offset.coordinate(axis))))
+            (0..3).all(|axis| {
+                (1..self.nodes()[axis]).contains(&(node[axis] + offset.coordinate(axis)))
+            })
         };
-        let shift = |offset: Corner| offset.coordinate(0) + 3 * offset.coordinate(1) + 9 * offset.coordinate(2);
-        let present = Corner::all().filter(exists).fold(0, |set, offset| set | spread(Corners(255)) << shift(offset));
+        let shift = |offset: Corner| {
+            offset.coordinate(0) + 3 * offset.coordinate(1) + 9 * offset.coordinate(2)
+        };
+        let present = Corner::all()
+            .filter(exists)
+            .fold(0, |set, offset| set | spread(Corners(255)) << shift(offset));
         let gather = |holds: &dyn Fn(Node) -> bool| -> Around {
             let bits = (0..27).map(|bit| 1 << bit).filter(|bit| present & bit != 0);
             bits.filter(|&bit| members(node, bit).all(holds)).sum()

@@ -112,8 +112,11 @@ impl<'a> Draft<'a> {
         own_group(surroundings.groups())
     }
 
-    /// Whether flipping an inner node changes neither the shells nor the genus.
+    /// Whether a node is an inner one whose flip changes neither the shells nor the genus.
     pub(super) fn is_simple(&self, node: Node) -> bool {
+        if !self.lattice.is_inner(node) {
+            return false;
+        }
         let (inside, flipped) = self.around(node);
         if inside & NEIGHBOURS == 0 || inside & NEIGHBOURS == NEIGHBOURS {
             return false;

@@ -4,6 +4,7 @@
 //! and the smallest membranes that keep clear of each other and cut nothing off are applied. The
 //! genus is measured on the surface after each round, and never merely predicted.
 
+mod border;
 mod candidates;
 mod draft;
 mod membrane;
@@ -134,7 +135,13 @@ impl Work<'_> {
         for salt in 0..GROWTH_ORDERS {
             for &closure in means.closures() {
                 let Some(nodes) = self.regrow(closure, most, salt)? else { continue };
-                for nodes in clusters(nodes) {
+                let lattice = self.lattice()?;
+                let (inner, outer): (Vec<_>, Vec<_>) =
+                    nodes.iter().partition(|&&node| lattice.is_inner(node));
+                drop(lattice);
+                for nodes in
+                    clusters(inner).into_iter().chain(outer.into_iter().map(|node| vec![node]))
+                {
                     // It has no loop; a disc of as many samples would have this one.
                     let size = 2.0 * (std::f64::consts::PI * nodes.len() as f64).sqrt() * spacing;
                     self.patches.push(Patch { nodes, closure, size });
@@ -143,9 +150,7 @@ impl Work<'_> {
             }
         }
         let advice = match (self.settings.border, means) {
-            (Border::Open, _) => {
-                "; an open border's own samples are never edited, so try a closed one"
-            }
+            (Border::Open, _) => "; try a closed border",
             (_, Means::Cut | Means::Fill) => "; try `edit` at `auto`",
             _ => "",
         };

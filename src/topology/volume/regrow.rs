@@ -76,12 +76,13 @@ impl Work<'_> {
         let _held = control.budget.reserve::<[u64; 8]>(taken.len(), PURPOSE)?;
         drop(lattice);
         self.flip(taken.iter().copied())?;
+        let (on_border, counts) = self.break_links(inside, most)?;
 
         let lattice = self.lattice()?;
         let mut growth = Growth {
             draft: Draft::new(&lattice),
             missing: taken.iter().copied().collect(),
-            counts: self.counts(&lattice)?,
+            counts,
             most,
             has_one_seed_each: self.settings.border == Border::Closed,
             control,
@@ -96,7 +97,8 @@ impl Work<'_> {
         drop(lattice);
 
         self.flip(taken.iter().copied().filter(|&node| !missing.contains(node)))?;
-        let flipped = Vec::from_iter(taken.iter().copied().filter(|&node| missing.contains(node)));
+        let flipped = taken.iter().copied().filter(|&node| missing.contains(node));
+        let flipped = Vec::from_iter(flipped.chain(on_border));
         let counts = self.counts(&self.lattice()?)?;
         if counts.genus == most.genus && counts.shells <= most.shells {
             return Ok(Some(flipped));
