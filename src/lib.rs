@@ -31,6 +31,7 @@ mod mesh;
 #[cfg(feature = "server")]
 mod store;
 mod topology;
+mod trim;
 mod volume;
 mod warning;
 #[cfg(feature = "server")]

@@ -33,6 +33,8 @@ pub(super) struct Arguments {
     #[command(flatten)]
     topology: Topology,
     #[command(flatten)]
+    trim: Trim,
+    #[command(flatten)]
     resources: Resources,
 }
 
@@ -116,6 +118,32 @@ struct Topology {
     repaired_volume: Option<PathBuf>,
 }
 
+#[derive(clap::Args, Default, PartialEq, Serialize)]
+#[command(next_help_heading = "Trimming")]
+struct Trim {
+    /// Cut the surface by this solid, such as 'z > 0'
+    #[arg(long = "trim-by", value_name = "EXPRESSION", allow_hyphen_values = true)]
+    by: Option<String>,
+    /// sheet (default), stripe or ridges
+    #[arg(long = "trim-mode", value_name = "MODE")]
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mode: Option<String>,
+    /// The side of the solid that stays: outside (default) or inside
+    #[arg(long, value_name = "SIDE")]
+    #[serde(rename = "keep")]
+    trim_keep: Option<String>,
+    /// The width of stripes and ridges, along the surface
+    #[arg(long = "trim-width", value_name = "LENGTH", value_parser = finite)]
+    width: Option<f64>,
+    /// The least curvature across a ridge
+    #[arg(long, value_name = "CURVATURE", value_parser = finite)]
+    min_strength: Option<f64>,
+    /// The largest distance from the trimmed edge to the true curve
+    #[arg(long, value_name = "LENGTH", value_parser = finite)]
+    #[serde(rename = "tolerance")]
+    trim_tolerance: Option<f64>,
+}
+
 impl Arguments {
     pub(super) fn run(self) -> Result<bool, Failure> {
         let format = MeshFormat::of_path(&self.output).ok_or_else(|| {
@@ -151,6 +179,7 @@ impl Arguments {
         let job = json!({
             "source": source,
             "topology": (self.topology != Topology::default()).then_some(&self.topology),
+            "trim": (self.trim != Trim::default()).then_some(&self.trim),
             "analyze": { "self_intersections": self.self_intersections, "handles": self.handles },
             "output": { "formats": [format], "volume": volume_format.transpose()? },
         });

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
 
 use super::{Failure, complain, print};
@@ -15,6 +16,7 @@ pub(super) struct Summary {
     topology: Topology,
     certificate: Option<Certificate>,
     repair: Option<Repair>,
+    trim: Option<Trim>,
     handle_sizes: Option<HandleSizes>,
     checks: Vec<Check>,
     passed: bool,
@@ -56,6 +58,13 @@ struct Repair {
 }
 
 #[derive(Deserialize)]
+struct Trim {
+    tolerance: f64,
+    evaluations: u64,
+    curves: Vec<IgnoredAny>,
+}
+
+#[derive(Deserialize)]
 struct HandleSizes {
     min: f64,
     median: f64,
@@ -86,9 +95,10 @@ impl Summary {
                 .timings_ms
                 .iter()
                 .filter_map(|(stage, ms)| Some(format!("{stage} {:.1} ms", ms.as_f64()?)));
-            let lines: [(&str, Vec<String>); 9] = [
+            let lines: [(&str, Vec<String>); 10] = [
                 ("source", self.source_facts()),
                 ("repair", self.repair.iter().flat_map(Repair::facts).collect()),
+                ("trim", self.trim.iter().flat_map(Trim::facts).collect()),
                 ("mesh", self.mesh.facts()),
                 ("topology", self.topology.facts()),
                 ("handles", self.handle_sizes.iter().flat_map(HandleSizes::facts).collect()),
@@ -181,6 +191,7 @@ impl Certificate {
     fn facts(&self) -> Vec<String> {
         let detail = match self.hausdorff_bound {
             Some(bound) => format!("within {} of the true surface", rounded(bound)),
+            None if self.uncertain_regions.is_empty() => "changed since its extraction".into(),
             None => counted(self.uncertain_regions.len() as u64, "uncertain region"),
         };
         vec![if self.certified { "certified" } else { "not certified" }.into(), detail]
@@ -198,6 +209,17 @@ impl Repair {
             self.voxels_changed.map(|count| format!("{} changed", counted(count, "voxel"))),
         );
         facts
+    }
+}
+
+impl Trim {
+    fn facts(&self) -> [String; 3] {
+        let curves = counted(self.curves.len() as u64, "curve");
+        [
+            curves,
+            format!("tolerance {}", rounded(self.tolerance)),
+            counted(self.evaluations, "evaluation"),
+        ]
     }
 }
 

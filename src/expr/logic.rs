@@ -1,7 +1,7 @@
 //! A solid as a Boolean function of which side of each surface a point is on.
 
 /// In postfix order. A gate takes that many values off the stack.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Gate {
     /// Whether a surface's function is below zero, or with `false` whether it is not.
     Side(u32, bool),
@@ -9,7 +9,7 @@ pub(super) enum Gate {
     Any(u32),
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub(crate) struct Logic(pub(super) Vec<Gate>);
 
 /// For each of six surfaces, the rows of a truth table in which it is below zero.

@@ -11,6 +11,7 @@ pub(crate) mod logic;
 mod op;
 mod primitive;
 mod scene;
+mod series;
 mod solid;
 mod surfaces;
 mod syntax;
@@ -39,10 +40,23 @@ pub(crate) fn check(text: &str) -> Result<()> {
 }
 
 pub(crate) fn compile(text: &str, clip: Option<Aabb>, control: &Control) -> Result<Scene> {
+    with_solid(text, control, |solid, graph| Scene::of(solid, clip, graph, control))
+}
+
+/// For a solid that is only looked at within `bounds`, and may go on beyond them.
+pub(crate) fn compile_unbounded(text: &str, bounds: Aabb, control: &Control) -> Result<Scene> {
+    with_solid(text, control, |solid, graph| Scene::unbounded(solid, bounds, graph, control))
+}
+
+fn with_solid(
+    text: &str,
+    control: &Control,
+    build: impl FnOnce(&solid::Solid, &mut graph::Graph) -> Result<Scene> + Send,
+) -> Result<Scene> {
     with_deep_stack(|| {
         let mut graph = graph::Graph::default();
         let solid = interpret::run(&syntax::parse(text)?, &mut graph, control)?;
-        Scene::of(&solid, clip, &mut graph, control)
+        build(&solid, &mut graph)
     })
 }
 

@@ -9,8 +9,8 @@ pub(crate) struct Tape {
     /// The last is the result.
     pub(super) ops: Vec<Op>,
     /// For each step, the register that holds its result while a later step needs it.
-    registers: Vec<u32>,
-    register_count: usize,
+    pub(super) registers: Vec<u32>,
+    pub(super) register_count: usize,
 }
 
 /// What one thread needs to evaluate tapes.

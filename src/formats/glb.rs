@@ -10,6 +10,7 @@ use crate::error::Kind;
 use crate::math::Vec3;
 use crate::mesh::{Positions, split_at_creases, vertex_normals, widen};
 
+const UNSIGNED_BYTE: u32 = 5121;
 const FLOAT: u32 = 5126;
 const UNSIGNED_INT: u32 = 5125;
 const ARRAY_BUFFER: u32 = 34962;
@@ -19,7 +20,21 @@ pub(super) fn write(model: &Model, out: &mut (impl Write + Send), meter: &Meter)
     let control = meter.control();
     if model.has_creases {
         let (mesh, normals) = split_at_creases(model.mesh, control)?;
-        write_shaded(&Model { mesh: &mesh, ..*model }, &normals, out, meter)
+        let colours = model.colours.map(|colours| {
+            let mut split = vec![[0; 3]; mesh.vertex_count()];
+            for (&new, &old) in
+                mesh.triangles().as_flattened().iter().zip(model.mesh.triangles().as_flattened())
+            {
+                split[new as usize] = colours[old as usize];
+            }
+            split
+        });
+        write_shaded(
+            &Model { mesh: &mesh, colours: colours.as_deref(), ..*model },
+            &normals,
+            out,
+            meter,
+        )
     } else {
         write_shaded(model, &vertex_normals(model.mesh, &model.bounds, control)?, out, meter)
     }
@@ -34,7 +49,7 @@ fn write_shaded(
     let mesh = model.mesh;
     let mut json = document(model).to_string().into_bytes();
     json.resize(json.len().next_multiple_of(4), b' ');
-    let binary_bytes = 24 * mesh.vertex_count() + 12 * mesh.triangles().len();
+    let binary_bytes = binary_bytes(model);
     let total = u32::try_from(28 + json.len() + binary_bytes).map_err(|_| {
         Kind::TooLarge
             .error("the mesh takes more than the 4 GiB that a GLB file can hold; ask for PLY")
@@ -54,7 +69,17 @@ fn write_shaded(
         })?,
     }
     records::write_binary(out, normals, &uncounted)?;
-    records::write_binary(out, mesh.triangles(), meter)
+    records::write_binary(out, mesh.triangles(), meter)?;
+    // glTF's colours are linear in light.
+    let linear: [u8; 256] =
+        std::array::from_fn(|level| (255.0 * libm::pow(level as f64 / 255.0, 2.2)).round() as u8);
+    records::write(out, model.colours.unwrap_or_default(), &uncounted, |colour, bytes| {
+        bytes.extend(colour.map(|level| linear[usize::from(level)]).into_iter().chain([u8::MAX]));
+    })
+}
+
+fn binary_bytes(Model { mesh, colours, .. }: &Model) -> usize {
+    24 * mesh.vertex_count() + 12 * mesh.triangles().len() + 4 * colours.unwrap_or_default().len()
 }
 
 /// glTF has no doubles. They are stored about their centre, and the node moves them back.
@@ -74,7 +99,7 @@ fn document(model: &Model) -> Value {
         node["translation"] = json!(translation(model).as_slice());
     }
     let view = |offset: usize, bytes: usize, target: u32| json!({ "buffer": 0, "byteOffset": offset, "byteLength": bytes, "target": target });
-    json!({
+    let mut document = json!({
         "asset": { "version": "2.0", "generator": "isogenus" },
         "scene": 0,
         "scenes": [{ "nodes": [0] }],
@@ -104,6 +129,17 @@ fn document(model: &Model) -> Value {
             view(vector_bytes, vector_bytes, ARRAY_BUFFER),
             view(2 * vector_bytes, index_bytes, ELEMENT_ARRAY_BUFFER),
         ],
-        "buffers": [{ "byteLength": 2 * vector_bytes + index_bytes }],
-    })
+        "buffers": [{ "byteLength": binary_bytes(model) }],
+    });
+    if model.colours.is_some() {
+        let accessor = json!({
+            "bufferView": 3, "componentType": UNSIGNED_BYTE, "normalized": true, "count": vertices, "type": "VEC4",
+        });
+        let view = view(2 * vector_bytes + index_bytes, 4 * vertices, ARRAY_BUFFER);
+        for (list, item) in [("accessors", accessor), ("bufferViews", view)] {
+            document[list].as_array_mut().into_iter().for_each(|list| list.push(item.clone()));
+        }
+        document["meshes"][0]["primitives"][0]["attributes"]["COLOR_0"] = json!(3);
+    }
+    document
 }

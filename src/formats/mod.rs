@@ -83,9 +83,14 @@ pub(crate) enum MeshFormat {
     Off,
 }
 
+/// Red, green and blue, in sRGB.
+pub(crate) type Colour = [u8; 3];
+
 /// A mesh, with what the writers need to know about it.
 pub(crate) struct Model<'a> {
     pub(crate) mesh: &'a Mesh,
+    /// For each vertex. GLB and PLY hold them.
+    pub(crate) colours: Option<&'a [Colour]>,
     pub(crate) bounds: Aabb,
     pub(crate) closed: bool,
     /// Whether sharp edges are meant, and should be shaded so.
@@ -128,7 +133,7 @@ impl MeshFormat {
         match self {
             Self::Glb => glb::write(model, out, meter),
             Self::Stl => stl::write(model.mesh, out, meter),
-            Self::Ply => ply::write(model.mesh, out, meter),
+            Self::Ply => ply::write(model, out, meter),
             Self::Obj => obj::write(model.mesh, out, meter),
             Self::ThreeMf => three_mf::write(model, out, meter),
             Self::Off => off::write(model.mesh, out, meter),

@@ -15,20 +15,35 @@ pub(super) fn write<T: Sync>(
     meter: &Meter,
     encode: impl Fn(&T, &mut Vec<u8>) + Sync,
 ) -> io::Result<()> {
+    write_numbered(out, records, meter, |_, record, bytes| encode(record, bytes))
+}
+
+pub(super) fn write_numbered<T: Sync>(
+    out: &mut (impl Write + Send),
+    records: &[T],
+    meter: &Meter,
+    encode: impl Fn(usize, &T, &mut Vec<u8>) + Sync,
+) -> io::Result<()> {
     let chunks = 2 * rayon::current_num_threads().min(8);
     let (mut ready, mut filling) = (vec![Vec::new(); chunks], vec![Vec::new(); chunks]);
     // The empty batch at the end writes out the last real one.
-    for batch in records.chunks(chunks * RECORDS_PER_CHUNK).chain([&records[..0]]) {
+    let batches = records.chunks(chunks * RECORDS_PER_CHUNK).chain([&records[..0]]);
+    for (first_chunk, batch) in (0..).step_by(chunks).zip(batches) {
         filling.iter_mut().for_each(Vec::clear);
         let (written, ()) = rayon::join(
             || ready.iter().try_for_each(|bytes| out.write_all(bytes)),
             || {
-                batch.par_chunks(RECORDS_PER_CHUNK).zip(&mut filling).for_each(|(chunk, slot)| {
-                    // Neighbouring slots share a cache line, so the growing length is kept local.
-                    let mut bytes = std::mem::take(slot);
-                    chunk.iter().for_each(|record| encode(record, &mut bytes));
-                    *slot = bytes;
-                });
+                batch.par_chunks(RECORDS_PER_CHUNK).zip(&mut filling).enumerate().for_each(
+                    |(count, (chunk, slot))| {
+                        // Neighbouring slots share a cache line, so the growing length is kept local.
+                        let mut bytes = std::mem::take(slot);
+                        let numbers = (first_chunk + count) * RECORDS_PER_CHUNK..;
+                        numbers
+                            .zip(chunk)
+                            .for_each(|(number, record)| encode(number, record, &mut bytes));
+                        *slot = bytes;
+                    },
+                );
             },
         );
         written?;

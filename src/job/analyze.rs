@@ -84,14 +84,15 @@ impl Analyze {
     ) -> Result<Analysis> {
         let (control, mut analysis) = (journal.control, Analysis::default());
         let field = if self.handles { "analyze.handles" } else { "analyze.reeb_graph" };
-        topology::require_manifold(mesh, survey).map_err(|error| error.at(field))?;
+        topology::require_manifold(mesh, survey, "its handles are not defined")
+            .map_err(|error| error.at(field))?;
         if self.reeb_graph {
             analysis.reeb_graph =
                 Some(control.within(0.0..0.2, || ReebGraph::of(mesh, sweep, control))?);
         }
         if self.handles {
-            let found =
-                control.within(0.2..1.0, || topology::measure_handles(mesh, survey, control))?;
+            let found = control
+                .within(0.2..1.0, || topology::measure_handles(mesh, survey, sweep, control))?;
             analysis.handle_sizes =
                 Spread::of(&Vec::from_iter(found.iter().map(|loops| loops[0].length)));
             if found.len() > MAX_HANDLES {

@@ -10,13 +10,12 @@ use crate::error::{Error, Kind, Result};
 use crate::expr;
 use crate::extract::certified::{self, Extraction};
 use crate::math::Aabb;
+use crate::mesh::least_tolerance;
+use crate::trim::Carrier;
 use crate::warning::Warning;
 
-/// As shares of the diagonal of the bounds.
+/// As a share of the diagonal of the bounds.
 const DEFAULT_TOLERANCE: f64 = 1.0 / 500.0;
-const LEAST_TOLERANCE: f64 = 1e-7;
-/// As a share of the largest coordinate.
-const LEAST_TOLERANCE_IN_PLACE: f64 = 1e-12;
 
 /// The surface of a solid that an expression describes, with a proof of its topology.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -99,9 +98,8 @@ impl CsgSource {
         let clip = self.bounds.map(|corners| Aabb::around(corners.map(Into::into)));
         let scene = expr::compile(&self.expression, clip, control)?;
         let Aabb { min, max } = scene.world_bounds;
-        let (diagonal, reach) = ((max - min).norm(), min.amax().max(max.amax()));
-        let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE * diagonal);
-        let least = (LEAST_TOLERANCE * diagonal).max(LEAST_TOLERANCE_IN_PLACE * reach);
+        let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE * (max - min).norm());
+        let least = least_tolerance(scene.world_bounds);
         if tolerance < least {
             let message =
                 format!("for bounds of this size and place, the least tolerance is {least:.1e}");
@@ -109,7 +107,7 @@ impl CsgSource {
         }
 
         journal.begin(Stage::Extract)?;
-        let Extraction { mesh, uncertain, distance, flaws, cells } =
+        let Extraction { mesh, facets, uncertain, distance, flaws, cells } =
             certified::extract(&scene, tolerance, certified::MAX_CELLS, control)?;
         let near = uncertain.first().map(|region| format!("{:.6?}", region.centre().as_slice()));
         if mesh.triangles().is_empty() {
@@ -143,6 +141,7 @@ impl CsgSource {
         let (bounds, surfaces) = (scene.world_bounds.corners(), scene.surfaces.len());
         let source =
             SourceReport::Csg(CsgReport { kind: self.kind, bounds, tolerance, surfaces, cells });
-        Ok(Surface { certificate: Some(certificate), ..Surface::new(mesh, source) })
+        let carrier = Carrier::Solid { scene, facets, tolerance };
+        Ok(Surface { certificate: Some(certificate), carrier, ..Surface::new(mesh, source) })
     }
 }

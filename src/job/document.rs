@@ -11,6 +11,7 @@ use super::expect::Expect;
 use super::mesh_source::MeshSource;
 use super::octree_source::OctreeSource;
 use super::topology::TopologyStage;
+use super::trim::TrimStage;
 use super::volume_source::VolumeSource;
 use super::{InputFile, parse};
 use crate::error::{Error, Kind, Result};
@@ -28,6 +29,8 @@ pub struct Job {
     pub(crate) source: Source,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) topology: Option<TopologyStage>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) trim: Option<TrimStage>,
     #[serde(default)]
     pub(crate) analyze: Analyze,
     #[serde(default)]

@@ -14,12 +14,13 @@ pub(super) enum Stage {
     Read,
     Extract,
     Topology,
+    Trim,
     Analyze,
     Report,
     Write,
 }
 
-const NAMES: [&str; 6] = ["read", "extract", "topology", "analyze", "report", "write"];
+const NAMES: [&str; 7] = ["read", "extract", "topology", "trim", "analyze", "report", "write"];
 
 /// One stage ends where the next begins, so no work goes untimed.
 pub(super) struct Journal<'a> {
@@ -28,14 +29,15 @@ pub(super) struct Journal<'a> {
     timings: Timings,
     running: Option<(Stage, Instant)>,
     /// Roughly how long each stage of this job takes.
-    weights: [f32; 6],
+    weights: [f32; 7],
 }
 
 impl<'a> Journal<'a> {
     pub(super) fn new(job: &Job, control: &'a Control) -> Self {
         let topology = if job.topology.is_some() { 300.0 } else { 0.0 };
+        let trim = if job.trim.is_some() { 100.0 } else { 0.0 };
         let analyze = if job.analyze.needs_manifold() { 300.0 } else { 15.0 };
-        let weights = [35.0, 20.0, topology, analyze, 15.0, 15.0];
+        let weights = [35.0, 20.0, topology, trim, analyze, 15.0, 15.0];
         Self { control, warnings: Vec::new(), timings: Timings::default(), running: None, weights }
     }
 
@@ -59,6 +61,7 @@ impl<'a> Journal<'a> {
             Stage::Read => &mut self.timings.read,
             Stage::Extract => &mut self.timings.extract,
             Stage::Topology => self.timings.topology.get_or_insert_default(),
+            Stage::Trim => self.timings.trim.get_or_insert_default(),
             Stage::Analyze => self.timings.analyze.get_or_insert_default(),
             Stage::Report => &mut self.timings.report,
             Stage::Write => &mut self.timings.write,

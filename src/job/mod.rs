@@ -15,6 +15,7 @@ mod pipeline;
 mod report;
 mod rounding;
 mod topology;
+mod trim;
 mod volume_source;
 
 pub(crate) use artifacts::Destination;

@@ -16,14 +16,13 @@ use crate::formats;
 
 pub(crate) const MAX_JOB_BYTES: usize = 4 << 20;
 
-const STAGES: [&str; 5] = ["source", "topology", "analyze", "expect", "output"];
+const STAGES: [&str; 6] = ["source", "topology", "trim", "analyze", "expect", "output"];
 
 /// Fields of the job format that this version cannot run.
-const UNSUPPORTED_FIELDS: [&str; 8] = [
+const UNSUPPORTED_FIELDS: [&str; 7] = [
     "/smooth",
     "/simplify",
     "/remesh",
-    "/trim",
     "/source/labels",
     "/source/files",
     "/analyze/route",
@@ -83,10 +82,12 @@ pub(super) fn job(value: Value) -> Result<Job> {
             ));
         }
     };
-    let has_topology = stages.get("topology").is_some_and(|stage| !stage.is_null());
+    let [has_topology, has_trim] =
+        ["topology", "trim"].map(|name| stages.get(name).is_some_and(|stage| !stage.is_null()));
     let job = Job {
         source,
         topology: has_topology.then(|| stage(&mut stages, "topology")).transpose()?,
+        trim: has_trim.then(|| stage(&mut stages, "trim")).transpose()?,
         analyze: stage(&mut stages, "analyze")?,
         expect: stage(&mut stages, "expect")?,
         output: stage(&mut stages, "output")?,
@@ -99,6 +100,7 @@ pub(super) fn job(value: Value) -> Result<Job> {
         Source::Octree(_) => {}
     }
     job.topology.iter().try_for_each(TopologyStage::validate)?;
+    job.trim.iter().try_for_each(|stage| stage.validate(&job.source))?;
     if job.output.volume.is_some() && !(has_topology && matches!(job.source, Source::Volume(_))) {
         let message = "only a `volume` source with a `topology` stage has a repaired volume";
         return Err(Error::invalid_job("output.volume", message));

@@ -1,6 +1,7 @@
 //! Runs a job's stages in order. The service, the command line and the library all come here.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::analyze::Analysis;
 use super::csg_source::Certificate;
@@ -11,9 +12,10 @@ use super::topology::EditedSamples;
 use super::{Destination, Job, Report, rounding};
 use crate::control::{Control, Ledger};
 use crate::error::{Kind, Result};
-use crate::formats::Model;
+use crate::formats::{Colour, Model};
 use crate::mesh::{Mesh, Survey, count_self_intersections};
 use crate::topology::{Repair, Sweep};
+use crate::trim::Carrier;
 use crate::volume::{Header, Unit, Volume};
 
 /// Runs a job on the current rayon pool, and writes `report.json` and the meshes into a folder.
@@ -61,6 +63,10 @@ pub(crate) struct InputFile {
 /// What a source hands to the later stages.
 pub(super) struct Surface {
     pub(super) mesh: Mesh,
+    /// What the mesh stands for, as long as a stage needs that.
+    pub(super) carrier: Carrier,
+    /// For each vertex.
+    pub(super) colours: Option<Vec<Colour>>,
     pub(super) source: SourceReport,
     pub(super) unit: Option<Unit>,
     /// Whether the mesh is known to stay sound in each of the job's formats.
@@ -69,13 +75,15 @@ pub(super) struct Surface {
     pub(super) sweep: Sweep,
     pub(super) repair: Option<(Repair, Option<EditedSamples>)>,
     /// The repaired volume, if it is to be written.
-    pub(super) volume: Option<(Volume, Header)>,
+    pub(super) volume: Option<(Arc<Volume>, Header)>,
 }
 
 impl Surface {
     pub(super) fn new(mesh: Mesh, source: SourceReport) -> Self {
         Self {
             mesh,
+            carrier: Carrier::Triangles,
+            colours: None,
             source,
             unit: None,
             survives_rounding: false,
@@ -105,11 +113,23 @@ pub(crate) fn execute(
         Source::Csg(source) => source.surface(&mut journal)?,
         Source::Mesh(source) => source.surface(&find(&source.file)?, &mut journal)?,
     };
+    if job.trim.is_none() {
+        surface.carrier = Carrier::Triangles;
+    }
     if let (Some(stage), None) = (&job.topology, &surface.repair) {
         surface = stage.repair_mesh(surface, &mut journal)?;
     }
+    let (mut trim, mut untrimmed) = (None, None);
+    if let Some(stage) = &job.trim {
+        journal.begin(Stage::Trim)?;
+        let survey = control.within(0.0..0.0, || Survey::of(&surface.mesh, control))?;
+        (trim, untrimmed) = (
+            Some(stage.apply(&mut surface, &survey, &mut journal)?),
+            Some((survey.shells.len(), survey.genus())),
+        );
+    }
     rounding::account_for(&mut surface, formats, &mut journal)?;
-    let Surface { mesh, source, unit, certificate, sweep, repair, volume, .. } = surface;
+    let Surface { mesh, colours, source, unit, certificate, sweep, repair, volume, .. } = surface;
 
     let (mut self_intersections, mut analysis, mut survey) = (None, Analysis::default(), None);
     let counts_crossings =
@@ -133,8 +153,9 @@ pub(crate) fn execute(
     let measures = MeshReport::of(&mesh, &survey);
     let topology = TopologyReport::of(&survey, self_intersections, &mut journal.warnings);
     let repair = job.topology.as_ref().zip(repair);
+    let repaired = untrimmed.unwrap_or((topology.shells, topology.genus));
     let repair =
-        repair.map(|(stage, repair)| stage.report(repair, topology.genus, &mut journal.warnings));
+        repair.map(|(stage, repair)| stage.report(repair, repaired, &mut journal.warnings));
     let repair = repair.transpose()?;
     let certified = certificate.as_ref().is_some_and(|certificate| certificate.certified);
     let checks = job.expect.check(&measures, &topology, certified);
@@ -142,6 +163,7 @@ pub(crate) fn execute(
     journal.begin(Stage::Write)?;
     let model = Model {
         mesh: &mesh,
+        colours: colours.as_deref(),
         bounds: survey.total().bounds,
         closed: survey.watertight,
         has_creases: certificate.is_some(),
@@ -165,6 +187,7 @@ pub(crate) fn execute(
         topology,
         certificate,
         repair,
+        trim,
         analysis,
         checks,
         passed,

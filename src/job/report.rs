@@ -9,6 +9,7 @@ use super::expect::Check;
 use super::mesh_source::MeshFileReport;
 use super::octree_source::OctreeReport;
 use super::topology::RepairReport;
+use super::trim::TrimReport;
 use super::volume_source::VolumeReport;
 use crate::mesh::{Mesh, Shell, Survey};
 use crate::warning::Warning;
@@ -28,6 +29,9 @@ pub struct Report {
     /// With a `topology` stage.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) repair: Option<RepairReport>,
+    /// With a `trim` stage.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) trim: Option<TrimReport>,
     #[serde(flatten)]
     pub(super) analysis: Analysis,
     /// One for each expectation.
@@ -130,6 +134,8 @@ pub(super) struct Timings {
     pub(super) extract: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) topology: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) trim: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) analyze: Option<f64>,
     pub(super) report: f64,

@@ -78,7 +78,7 @@ pub(super) fn account_for(
             Some(certificate) => certificate.widen(reach * f64::from(f32::EPSILON)),
             None => {}
         }
-        surface.mesh = rounded;
+        (surface.mesh, surface.colours) = (rounded, None);
     }
     Ok(())
 }

@@ -88,7 +88,8 @@ impl TopologyStage {
         journal: &mut Journal,
     ) -> Result<Surface> {
         journal.begin(Stage::Topology)?;
-        let (mesh, repair) = topology::mesh::repair(surface.mesh, &self.goal(), journal.control)?;
+        let repair = |mesh| topology::mesh::repair(mesh, &self.goal(), journal.control);
+        let (mesh, repair) = surface.carrier.through_edit(surface.mesh, repair)?;
         surface.mesh = mesh;
         if !repair.edits.is_empty() {
             surface.survives_rounding = false;
@@ -101,11 +102,14 @@ impl TopologyStage {
         Ok(Surface { repair: Some((repair, None)), ..surface })
     }
 
-    /// `genus` is measured on the mesh as it is written.
+    /// The shells and the genus are measured on the mesh as it is written, or as it is before it is trimmed.
     pub(super) fn report(
         &self,
-        (Repair { genus_before, mut edits }, samples): (Repair, Option<EditedSamples>),
-        genus: Option<u64>,
+        (Repair { genus_before, shells_before, shells_joined, mut edits }, samples): (
+            Repair,
+            Option<EditedSamples>,
+        ),
+        (shells, genus): (usize, Option<u64>),
         warnings: &mut Vec<Warning>,
     ) -> Result<RepairReport> {
         if let Some(target) = self.target_genus.filter(|&target| Some(target) != genus) {
@@ -120,7 +124,13 @@ impl TopologyStage {
             |edit: &Edit| matches!(edit.kind, EditKind::DropShell | EditKind::FillCavity);
         let order = |edit: &Edit| if is_shell(edit) { -edit.size } else { edit.size };
         edits.sort_by(|a, b| is_shell(a).cmp(&is_shell(b)).then(order(a).total_cmp(&order(b))));
-        let shells_removed = edits.iter().filter(|edit| is_shell(edit)).count();
+        let shells_removed = shells_before.saturating_sub(shells);
+        if shells_joined > 0 {
+            let message = format!(
+                "the last handles could only go by joining shells, and there are {shells_joined} fewer for it"
+            );
+            warnings.push(Warning::new("shells_joined", message));
+        }
         if edits.len() > MAX_EDITS {
             let message = format!("`repair.edits` lists the first {MAX_EDITS} of {}", edits.len());
             warnings.push(Warning::new("edits_truncated", message));

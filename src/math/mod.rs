@@ -15,6 +15,9 @@ pub(crate) use union_find::UnionFind;
 
 pub(crate) type Vec3 = nalgebra::Vector3<f64>;
 
+/// The first, the second and the third, along a straight line.
+pub(crate) type Derivatives = [f64; 3];
+
 pub(crate) fn nearest_on_segment([start, end]: [Vec3; 2], point: Vec3) -> Vec3 {
     let along = end - start;
     start + along * ((point - start).dot(&along) / along.norm_squared()).clamp(0.0, 1.0)

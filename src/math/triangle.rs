@@ -18,6 +18,31 @@ pub(crate) fn distance_squared(&[a, b, c]: &Triangle, point: Vec3) -> f64 {
         .fold(f64::INFINITY, f64::min)
 }
 
+fn longest_side_squared(&[a, b, c]: &Triangle) -> f64 {
+    (b - a).norm_squared().max((c - b).norm_squared()).max((a - c).norm_squared())
+}
+
+pub(crate) fn longest_side(triangle: &Triangle) -> f64 {
+    longest_side_squared(triangle).sqrt()
+}
+
+/// Over the longest side.
+pub(crate) fn height(triangle @ [a, b, c]: Triangle) -> f64 {
+    let longest = longest_side_squared(&triangle);
+    if longest > 0.0 { ((b - a).cross(&(c - a)).norm_squared() / longest).sqrt() } else { 0.0 }
+}
+
+/// Zero for a triangle without area.
+pub(crate) fn unit_normal(&[a, b, c]: &Triangle) -> Vec3 {
+    (b - a).cross(&(c - a)).try_normalize(0.0).unwrap_or_default()
+}
+
+/// Of the linear function with these values at the corners.
+pub(crate) fn gradient(&[a, b, c]: &Triangle, [at_a, at_b, at_c]: [f64; 3]) -> Vec3 {
+    let normal = (b - a).cross(&(c - a));
+    normal.cross(&((b - a) * (at_c - at_a) - (c - a) * (at_b - at_a))) / normal.norm_squared()
+}
+
 fn sign(value: f64) -> i8 {
     i8::from(value > 0.0) - i8::from(value < 0.0)
 }

@@ -3,6 +3,8 @@
 mod bvh;
 mod editable;
 mod fans;
+mod flaws;
+pub(crate) mod half_edges;
 mod index;
 mod intersections;
 mod normals;
@@ -18,6 +20,7 @@ use std::fmt;
 use bytemuck::Pod;
 
 pub(crate) use editable::{Blade, Editable};
+pub(crate) use flaws::flawed_triangles;
 pub(crate) use index::TriangleIndex;
 pub(crate) use intersections::{count_self_intersections, crossing_triangles};
 pub(crate) use normals::{split_at_creases, vertex_normals};
@@ -28,8 +31,8 @@ pub(crate) use weld::round_and_weld;
 
 use crate::control::{Buffer, Control, List};
 use crate::error::{Kind, Result};
-use crate::math::Vec3;
 use crate::math::triangle::Triangle;
+use crate::math::{Aabb, Vec3};
 
 /// Refuses more vertices, or more triangles, than PLY's signed 32-bit indices can count.
 pub(crate) fn within_limit(count: usize, what: &str) -> Result<usize> {
@@ -38,6 +41,11 @@ pub(crate) fn within_limit(count: usize, what: &str) -> Result<usize> {
         return Err(Kind::TooLarge.error(message));
     }
     Ok(count)
+}
+
+/// The finest that doubles allow a mesh with these bounds to be made to.
+pub(crate) fn least_tolerance(Aabb { min, max }: Aabb) -> f64 {
+    (1e-7 * (max - min).norm()).max(1e-12 * min.amax().max(max.amax()))
 }
 
 /// Triangles that run counter-clockwise when seen from outside.

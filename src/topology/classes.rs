@@ -6,10 +6,13 @@
 
 use foldhash::HashMap;
 
-use super::surface::{NONE, Surface, face};
+use super::strip::Gate;
+use super::surface::Surface;
 use crate::control::{Control, List, Reservation};
 use crate::error::Result;
 use crate::math::mixed;
+use crate::math::polygon;
+use crate::mesh::half_edges::{NONE, face, previous};
 
 const PURPOSE: &str = "finding the handles";
 const ITEMS_PER_STEP: usize = 1 << 16;
@@ -25,6 +28,15 @@ pub(super) struct Classes {
 }
 
 impl Classes {
+    /// That of the path along the left ends of a closed curve's gates.
+    pub(super) fn of_gates(&self, surface: &Surface, gates: &[Gate]) -> u64 {
+        let step = |[gate, following]: [Gate; 2]| {
+            let moves = surface.head(gate.edge) != surface.head(following.edge);
+            if moves { self.of_edge(previous(surface.twin(gate.edge))) } else { 0 }
+        };
+        polygon::sides(gates).map(step).fold(0, |class, label| class ^ label)
+    }
+
     pub(super) fn of(surface: &Surface, control: &Control) -> Result<Self> {
         let mut open = List::filled(0b111_u8, surface.face_count(), &control.budget, PURPOSE)?;
         close_spanning_tree(surface, &mut open, control)?;

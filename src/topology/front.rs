@@ -10,9 +10,10 @@ use std::ops::Range;
 
 use foldhash::HashMap;
 
-use super::surface::{NONE, Surface};
+use super::surface::Surface;
 use crate::control::{Control, List};
 use crate::error::Result;
+use crate::mesh::half_edges::NONE;
 
 const PURPOSE: &str = "the search for loops";
 const SITES_PER_CHECK: usize = 1 << 12;

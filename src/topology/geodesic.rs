@@ -9,10 +9,11 @@ use std::f64::consts::PI;
 use nalgebra::Vector2;
 
 use super::strip::{self, Gate};
-use super::surface::{Surface, face, previous};
+use super::surface::Surface;
 use crate::control::Control;
 use crate::error::Result;
 use crate::math::{Vec3, polygon};
+use crate::mesh::half_edges::{face, next, previous};
 
 type Vec2 = Vector2<f64>;
 
@@ -126,7 +127,7 @@ fn change_sides(surface: &Surface, gates: &[Gate]) -> Vec<Gate> {
             continue;
         }
         let end = index + gates[index..].iter().take_while(|gate| end_of(gate) == vertex).count();
-        let start = if on_right { edge } else { super::surface::next(edge) };
+        let start = if on_right { edge } else { next(edge) };
         let detour = gates.get(end).and_then(|after| {
             let detour = strip::swing(surface, start, face(after.edge), !on_right)?;
             let far_end = |gate: &Gate| surface.ends(gate.edge)[usize::from(!on_right)];

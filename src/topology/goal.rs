@@ -111,6 +111,9 @@ impl Wanted {
 
 pub(crate) struct Repair {
     pub(crate) genus_before: u64,
+    pub(crate) shells_before: usize,
+    /// How many fewer there are for the removal of handles.
+    pub(crate) shells_joined: u64,
     pub(crate) edits: Vec<Edit>,
 }
 

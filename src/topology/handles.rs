@@ -12,12 +12,14 @@ use utoipa::ToSchema;
 use super::classes::Classes;
 use super::goal::Wanted;
 use super::search::{self, GROWTH, Ring, Search};
+use super::shortcuts::Finer;
 use super::strip::{self, Gate};
-use super::surface::{Surface, face};
-use super::{geodesic, leaves_whole};
+use super::surface::Surface;
+use super::{Sweep, geodesic, leaves_whole};
 use crate::control::Control;
 use crate::error::Result;
 use crate::math::{UnionFind, Vec3, polygon};
+use crate::mesh::half_edges::face;
 use crate::mesh::{Mesh, Survey};
 
 /// On the mesh of a grid, a loop along edges is at most about this much longer than when taut.
@@ -55,9 +57,11 @@ pub(crate) struct MeasuredLoop {
 pub(crate) fn measure_handles(
     mesh: &Mesh,
     survey: &Survey,
+    sweep: Sweep,
     control: &Control,
 ) -> Result<Vec<[MeasuredLoop; 2]>> {
-    let (surface, handles) = find(mesh, Extent::All, control)?;
+    let extent = if matches!(sweep, Sweep::Height(_)) { Extent::AllOfGrid } else { Extent::All };
+    let (surface, handles) = find(mesh, extent, control)?;
     let measure = |handle: &Handle| {
         let [first, second] = &handle.loops[..] else { return None };
         let closure = handle.closure(&surface).on(survey);
@@ -74,6 +78,8 @@ pub(crate) fn measure_handles(
 #[derive(Clone, Copy)]
 pub(super) enum Extent {
     All,
+    /// For the mesh of a grid, whose edges are all short.
+    AllOfGrid,
     /// For the mesh of a grid: at least the handles that are wanted, with a second loop only where
     /// it may be the shorter.
     Smallest(Wanted, usize),
@@ -85,6 +91,7 @@ pub(super) struct Handle {
 }
 
 pub(super) struct Loop {
+    /// Empty if it runs across triangles.
     pub(super) ring: Vec<u32>,
     /// The ring pulled taut.
     pub(super) gates: Vec<Gate>,
@@ -93,7 +100,16 @@ pub(super) struct Loop {
 
 impl Loop {
     pub(super) fn taut(surface: &Surface, ring: Vec<u32>, control: &Control) -> Result<Self> {
-        let gates = geodesic::tighten(surface, strip::along(surface, &ring), control)?;
+        Self::tightened(surface, strip::along(surface, &ring), ring, control)
+    }
+
+    fn tightened(
+        surface: &Surface,
+        gates: Vec<Gate>,
+        ring: Vec<u32>,
+        control: &Control,
+    ) -> Result<Self> {
+        let gates = geodesic::tighten(surface, gates, control)?;
         Ok(Self { length: polygon::length(&strip::points(surface, &gates)), ring, gates })
     }
 
@@ -130,11 +146,25 @@ pub(super) fn find<'a>(
     extent: Extent,
     control: &Control,
 ) -> Result<(Surface<'a>, Vec<Handle>)> {
+    let finer = match extent {
+        Extent::All => Finer::of(mesh, &Surface::of(mesh, control)?, control)?,
+        _ => None,
+    };
+    let searched = finer.as_ref().map_or(mesh, |finer| &finer.mesh);
     let rings =
-        control.within(0.0..0.8, || cut_open(Surface::of(mesh, control)?, extent, control))?;
+        control.within(0.0..0.8, || cut_open(Surface::of(searched, control)?, extent, control))?;
     let (surface, meter) = (Surface::of(mesh, control)?, control.meter(0.8..1.0, rings.len()));
+    let fine_surface = finer.as_ref().map(|finer| Surface::of(&finer.mesh, control)).transpose()?;
     let handle = |rings: Vec<Vec<u32>>| {
-        let taut = rings.into_iter().map(|ring| Loop::taut(&surface, ring, control));
+        let taut = rings.into_iter().map(|ring| match finer.as_ref().zip(fine_surface.as_ref()) {
+            Some((finer, own)) => Loop::tightened(
+                &surface,
+                finer.coarsened(own, &ring, &surface),
+                Vec::new(),
+                control,
+            ),
+            None => Loop::taut(&surface, ring, control),
+        });
         let mut loops = taut.collect::<Result<Vec<Loop>>>()?;
         loops.sort_by(|a, b| a.length.total_cmp(&b.length));
         meter.advance(1).map(|()| Handle { loops })
@@ -150,7 +180,7 @@ fn cut_open(mut surface: Surface, extent: Extent, control: &Control) -> Result<V
     let meter = control.meter(0.0..1.0, classes.genus as usize);
     let (mut scale, mut found) = (search::first_scale(&surface, &classes), Vec::new());
     let (mut last_scale, reach) = match extent {
-        Extent::All => (f64::MAX, f64::INFINITY),
+        Extent::All | Extent::AllOfGrid => (f64::MAX, f64::INFINITY),
         Extent::Smallest(Wanted::Below(size), _) => (ZIGZAG * size, ZIGZAG),
         Extent::Smallest(Wanted::DownTo(_), _) => (f64::MAX, ZIGZAG),
     };

@@ -13,6 +13,7 @@ mod handles;
 pub(crate) mod mesh;
 mod reeb;
 mod search;
+mod shortcuts;
 mod strip;
 mod surface;
 #[cfg(test)]
@@ -30,8 +31,8 @@ use crate::mesh::{Mesh, Survey};
 /// An error names this many places of each kind.
 const PLACES_NAMED: usize = 5;
 
-/// Everything here needs a mesh that passes this.
-pub(crate) fn require_manifold(mesh: &Mesh, survey: &Survey) -> Result<()> {
+/// Everything here needs a mesh that passes this. `otherwise` says what else cannot be done.
+pub(crate) fn require_manifold(mesh: &Mesh, survey: &Survey, otherwise: &str) -> Result<()> {
     let defects = &survey.defects;
     let kinds = [
         ("edges with more than two triangles", &defects.crowded_edges),
@@ -50,7 +51,7 @@ pub(crate) fn require_manifold(mesh: &Mesh, survey: &Survey) -> Result<()> {
     match &Vec::from_iter(kinds.into_iter().filter_map(describe))[..] {
         [] => Ok(()),
         found => Err(Kind::NotManifold.error(format!(
-            "the mesh is non-manifold or not oriented, so its handles are not defined. It has {}",
+            "the mesh is non-manifold or not oriented, so {otherwise}. It has {}",
             found.join("; ")
         ))),
     }

@@ -8,11 +8,12 @@ use foldhash::{HashMap, HashSet};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::surface::{NONE, Surface, face, next};
+use super::surface::Surface;
 use crate::control::{Control, List};
 use crate::error::{Kind, Result};
 use crate::math::{Aabb, UnionFind, Vec3, polygon};
 use crate::mesh::Mesh;
+use crate::mesh::half_edges::{NONE, face, next};
 use crate::volume::Placement;
 
 const PURPOSE: &str = "the Reeb graph";

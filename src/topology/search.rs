@@ -5,10 +5,11 @@ use rayon::prelude::*;
 
 use super::classes::Classes;
 use super::front::Front;
-use super::surface::{NONE, Surface};
+use super::surface::Surface;
 use crate::control::Control;
 use crate::error::Result;
 use crate::math::polygon;
+use crate::mesh::half_edges::NONE;
 
 /// From one scale of search to the next.
 pub(super) const GROWTH: f64 = 1.7;

@@ -1,7 +1,8 @@
 //! Closed curves that run across triangles, and the edges that they cross.
 
-use super::surface::{Surface, face, next, previous};
+use super::surface::Surface;
 use crate::math::{Vec3, polygon};
+use crate::mesh::half_edges::{face, next, previous};
 
 /// Where a curve leaves an edge's face. The edge runs from the curve's right to its left.
 #[derive(Clone, Copy, Debug)]

@@ -6,12 +6,11 @@
 use crate::control::{Control, List};
 use crate::error::Result;
 use crate::math::{Vec3, polygon};
+use crate::mesh::half_edges::{self, NONE, face, next, previous};
 use crate::mesh::{Mesh, Positions, within_limit};
 
-pub(super) const NONE: u32 = u32::MAX;
 const PURPOSE: &str = "finding the handles";
 
-/// Half edge `3 f + n` leaves corner `n` of face `f`, which is on its left.
 pub(super) struct Surface<'a> {
     positions: &'a Positions,
     real_vertices: u32,
@@ -22,21 +21,6 @@ pub(super) struct Surface<'a> {
     exits: List<u32>,
     /// For each further vertex, its place and the mesh's vertex that it copies; `NONE` for a hub.
     added: List<(Vec3, u32)>,
-}
-
-#[inline]
-pub(super) fn next(edge: u32) -> u32 {
-    if edge % 3 == 2 { edge - 2 } else { edge + 1 }
-}
-
-#[inline]
-pub(super) fn previous(edge: u32) -> u32 {
-    if edge.is_multiple_of(3) { edge + 2 } else { edge - 1 }
-}
-
-#[inline]
-pub(super) fn face(edge: u32) -> u32 {
-    edge / 3
 }
 
 impl<'a> Surface<'a> {
@@ -58,16 +42,16 @@ impl<'a> Surface<'a> {
         control: &Control,
     ) -> Result<Self> {
         let (budget, edges) = (&control.budget, tails.len() as u32);
+        let (twins, open) = half_edges::twins(&tails, positions.len(), control)?;
         let mut surface = Self {
             positions,
             real_vertices: positions.len() as u32,
             real_faces: edges / 3,
-            twins: List::filled(NONE, tails.len(), budget, PURPOSE)?,
+            twins,
             tails,
             exits: List::filled(NONE, positions.len(), budget, PURPOSE)?,
             added: List::new(budget, PURPOSE),
         };
-        let open = surface.pair_edges(control)?;
         for edge in (0..edges).chain(open.iter().copied()) {
             surface.exits[surface.tails[edge as usize] as usize] = edge;
         }
@@ -82,37 +66,6 @@ impl<'a> Surface<'a> {
             }
         }
         Ok(surface)
-    }
-
-    /// Returns the edges without a twin. Until it is paired, an edge waits in a list at its lower
-    /// end, which starts in `exits` and runs through `twins`.
-    fn pair_edges(&mut self, control: &Control) -> Result<Vec<u32>> {
-        for edge in 0..self.tails.len() as u32 {
-            let (tail, head) = (self.tail(edge), self.head(edge));
-            let low = tail.min(head) as usize;
-            let (mut before, mut other) = (NONE, self.exits[low]);
-            while other != NONE && (self.tail(other) != head || self.head(other) != tail) {
-                (before, other) = (other, self.twin(other));
-            }
-            if other == NONE {
-                self.twins[edge as usize] = std::mem::replace(&mut self.exits[low], edge);
-            } else {
-                let rest = self.twin(other);
-                *self.twins.get_mut(before as usize).unwrap_or(&mut self.exits[low]) = rest;
-                self.pair(edge, other);
-            }
-            if edge % (1 << 16) == 0 {
-                control.check()?;
-            }
-        }
-        let mut open = Vec::new();
-        for &(mut edge) in self.exits.iter() {
-            while edge != NONE {
-                open.push(edge);
-                edge = std::mem::replace(&mut self.twins[edge as usize], NONE);
-            }
-        }
-        Ok(open)
     }
 
     fn pair(&mut self, edge: u32, twin: u32) {

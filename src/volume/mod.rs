@@ -2,6 +2,7 @@
 
 mod disk;
 mod flips;
+mod interpolant;
 mod octree;
 mod placement;
 mod reader;
@@ -11,6 +12,7 @@ mod selection;
 pub(crate) mod statistics;
 mod stream;
 
+pub(crate) use interpolant::Interpolant;
 pub(crate) use octree::{Leaf, Node, Octree};
 pub(crate) use placement::{Anatomy, Placement, Unit};
 pub(crate) use reader::{Endian, Header, Reader};

@@ -99,11 +99,11 @@ impl Assembler<'_> {
             .reserve::<u8>(2 * count * Editable::<Facet>::BYTES_PER_TRIANGLE, "the mesh")?;
         let (vertices, triangles) = piece::weld(&pieces, control)?;
         let mut facets: Vec<Facet> = parts.iter().flat_map(|part| &part.facets).copied().collect();
-        for (plane, piece) in (0..).zip(&flats) {
-            facets.resize(
-                facets.len() + piece.triangles.len(),
-                Facet::new(u32::MAX - plane, f64::INFINITY),
-            );
+        for (creases, piece) in creases.chunk_by(|a, b| a.0 == b.0).zip(&flats) {
+            let patch = creases[0].0;
+            let is_tip = self.tips.contains_key(&(patch.surface / 2));
+            let facet = if is_tip { Facet::TIP } else { Facet::flat(patch) };
+            facets.resize(facets.len() + piece.triangles.len(), facet);
         }
         let ranks: Vec<u8> = vertices.iter().map(|(key, _)| key.surfaces().count() as u8).collect();
         if open_vertices(ranks.len(), &triangles).contains(&true) {

@@ -4,9 +4,9 @@ use foldhash::{HashMap, HashSet};
 
 use super::arrangement::Patch;
 use super::cut::Key;
-use super::polish::height;
 use crate::expr::Scene;
 use crate::extract::piece::Piece;
+use crate::math::triangle::height;
 use crate::math::{Delaunay, Vec3};
 
 /// A finely divided round outline gives many triangles too low for float32, which no flip can mend.

@@ -59,6 +59,8 @@ const ROUNDING_SHARE: f64 = 1.0 - INTERPOLATION_SHARE - THINNING_SHARE;
 pub(crate) struct Extraction {
     /// Empty if the solid is.
     pub(crate) mesh: Mesh,
+    /// For each triangle, the surface of the scene that it stands for, if any.
+    pub(crate) facets: Vec<Option<u32>>,
     /// Everywhere else, the topology is proven.
     pub(crate) uncertain: Vec<Aabb>,
     /// Between the mesh and the true surface, both ways, if nothing is uncertain.
@@ -102,7 +104,7 @@ pub(crate) fn extract(
     }
 
     let demands = Demands { lattice: &lattice, distance, thickness: &thickness };
-    let Rounded { mesh, moved, flaws } =
+    let Rounded { mesh, facets, moved, flaws } =
         attempts::best_mesh(scene, &found, &tips, demands, tolerance, control)?;
     let interpolated = found
         .leaves
@@ -113,6 +115,7 @@ pub(crate) fn extract(
         |region: Aabb| Aabb::around([region.min, region.max].map(|end| scene.to_world(end)));
     Ok(Extraction {
         mesh,
+        facets,
         uncertain: uncertain.into_iter().map(in_world).collect(),
         distance: (interpolated + moved) * scene.unit,
         flaws: flaws.len(),

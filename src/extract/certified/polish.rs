@@ -6,7 +6,7 @@ use std::collections::{BTreeSet, VecDeque};
 use rayon::prelude::*;
 
 use super::thin::Facet;
-use crate::math::triangle::Triangle;
+use crate::math::triangle::{Triangle, height};
 use crate::mesh::{Blade, Editable};
 
 pub(super) struct Polisher {
@@ -20,12 +20,6 @@ pub(super) struct Polisher {
     least: f64,
     fans: [Vec<Blade>; 2],
     pending: VecDeque<usize>,
-}
-
-/// The height of a triangle over its longest side.
-pub(super) fn height([a, b, c]: Triangle) -> f64 {
-    let longest = (b - a).norm_squared().max((c - b).norm_squared()).max((a - c).norm_squared());
-    if longest > 0.0 { ((b - a).cross(&(c - a)).norm_squared() / longest).sqrt() } else { 0.0 }
 }
 
 impl Polisher {

@@ -8,9 +8,8 @@ use super::polish::Polisher;
 use crate::control::{Buffer, Control};
 use crate::error::Result;
 use crate::expr::Scene;
-use crate::math::triangle::is_degenerate;
-use crate::math::{Aabb, binade, mixed};
-use crate::mesh::{Mesh, Positions, Shell, Survey, corners, crossing_triangles, with_points};
+use crate::math::{Aabb, binade};
+use crate::mesh::{Mesh, Positions, Shell, Survey, flawed_triangles};
 
 /// Triangles are kept this many roundings high.
 const LEAST_HEIGHT: f64 = 4.0;
@@ -22,6 +21,7 @@ const GRAIN: f64 = 1.0 / (1_u64 << 35) as f64;
 /// Lengths and places are in the scene's units.
 pub(super) struct Rounded {
     pub(super) mesh: Mesh,
+    pub(super) facets: Vec<Option<u32>>,
     /// How far the mesh is from the exact cut, at most.
     pub(super) moved: f64,
     /// Around the triangles and shells that still fail the tests.
@@ -98,32 +98,13 @@ pub(super) fn round(
             );
             return Ok(Some(Rounded {
                 mesh,
+                facets: kept
+                    .iter()
+                    .map(|&triangle| polisher.mesh.facets[triangle].lies_on())
+                    .collect(),
                 moved: f64::from(thinned) + polisher.drift() + ulp,
                 flaws,
             }));
         }
     }
-}
-
-/// Those that are flat, cross another, or have a corner where another vertex is too.
-fn flawed_triangles(mesh: &Mesh, control: &Control) -> Result<Vec<u32>> {
-    let bits = |point: [f64; 3]| point.map(f64::to_bits);
-    let mut places: Vec<(u64, u32)> = mesh
-        .vertices()
-        .map(|point| bits(point).into_iter().fold(0, |all, part| mixed(all ^ part)))
-        .zip(0..)
-        .collect();
-    places.par_sort_unstable();
-    let mut is_twin = vec![false; places.len()];
-    for pair in places.windows(2).filter(|pair| pair[0].0 == pair[1].0) {
-        pair.iter().for_each(|&(_, vertex)| is_twin[vertex as usize] = true);
-    }
-    let is_flawed = |&triangle: &u32| {
-        let triangle = mesh.triangles[triangle as usize];
-        triangle.iter().any(|&vertex| is_twin[vertex as usize])
-            || with_points!(mesh, points => is_degenerate(&corners(points, triangle)))
-    };
-    let mut flawed = crossing_triangles(mesh, control)?;
-    flawed.par_extend((0..mesh.triangles.len() as u32).into_par_iter().filter(is_flawed));
-    Ok(flawed)
 }

@@ -1,5 +1,6 @@
 //! Removes the vertices of curved patches and creases that add little. Tetrahedra leave many.
 
+use super::arrangement::Patch;
 use crate::math::Vec3;
 use crate::mesh::{Blade, Editable};
 
@@ -25,6 +26,20 @@ pub(super) struct Facet {
 }
 
 impl Facet {
+    /// Tells the patches of a plane that face the other way apart.
+    const FLIPPED: u32 = 1 << 31;
+    /// The fan that puts a cone's point back.
+    pub(super) const TIP: Self = Self { surface: u32::MAX, allowance: f32::INFINITY, error: 0.0 };
+
+    pub(super) fn flat(Patch { surface, solid_below }: Patch) -> Self {
+        Self::new(surface as u32 | if solid_below { 0 } else { Self::FLIPPED }, f64::INFINITY)
+    }
+
+    /// The scene's number for its surface.
+    pub(super) fn lies_on(&self) -> Option<u32> {
+        (self.surface != Self::TIP.surface).then_some((self.surface & !Self::FLIPPED) / 2)
+    }
+
     pub(super) fn new(surface: u32, allowance: f64) -> Self {
         Self { surface, allowance: allowance as f32, error: 0.0 }
     }

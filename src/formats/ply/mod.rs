@@ -7,20 +7,30 @@ use std::io::{self, Write};
 
 pub(super) use body::read;
 
-use super::records;
+use super::{Model, records};
 use crate::control::Meter;
-use crate::mesh::{Mesh, with_points};
+use crate::mesh::with_points;
 
-pub(super) fn write(mesh: &Mesh, out: &mut (impl Write + Send), meter: &Meter) -> io::Result<()> {
+pub(super) fn write(model: &Model, out: &mut (impl Write + Send), meter: &Meter) -> io::Result<()> {
+    let mesh = model.mesh;
     let (vertices, triangles) = (mesh.vertex_count(), mesh.triangles().len());
     let real = if mesh.has_doubles() { "double" } else { "float" };
+    let colour = model
+        .colours
+        .map_or("", |_| "property uchar red\nproperty uchar green\nproperty uchar blue\n");
     write!(
         out,
         "ply\nformat binary_little_endian 1.0\ncomment made by isogenus\n\
          element vertex {vertices}\nproperty {real} x\nproperty {real} y\nproperty {real} z\n\
-         element face {triangles}\nproperty list uchar int vertex_indices\nend_header\n"
+         {colour}element face {triangles}\nproperty list uchar int vertex_indices\nend_header\n"
     )?;
-    with_points!(mesh, points => records::write_binary(out, points, meter))?;
+    match model.colours {
+        None => with_points!(mesh, points => records::write_binary(out, points, meter))?,
+        Some(colours) => records::write_numbered(out, colours, meter, |vertex, colour, bytes| {
+            with_points!(mesh, points => bytes.extend(points[vertex].iter().flat_map(|along| along.to_le_bytes())));
+            bytes.extend_from_slice(colour);
+        })?,
+    }
     records::write(out, mesh.triangles(), meter, |triangle, bytes| {
         let mut record = [3; 13];
         record[1..].copy_from_slice(triangle.map(u32::to_le_bytes).as_flattened());

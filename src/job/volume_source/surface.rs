@@ -1,6 +1,8 @@
 //! Runs a `volume` source: reads the file, settles the defaults, and extracts the surface, after a
 //! repair of the samples if the job has one.
 
+use std::sync::Arc;
+
 use super::report::{AdaptiveReport, IsovalueFrom, VolumeReport};
 use super::{Inside, Space, VolumeSource};
 use crate::control::Control;
@@ -14,8 +16,9 @@ use crate::job::report::SourceReport;
 use crate::job::topology::EditedSamples;
 use crate::job::{InputFile, Job, rounding};
 use crate::topology::{self, Sweep};
+use crate::trim::Carrier;
 use crate::volume::statistics::{self, Level};
-use crate::volume::{Anatomy, Header, Placement, Selection, Volume};
+use crate::volume::{Anatomy, Header, Interpolant, Placement, Selection, Volume};
 use crate::warning::Warning;
 
 impl VolumeSource {
@@ -122,8 +125,12 @@ impl VolumeSource {
             adaptive,
         };
         let samples = EditedSamples { voxels_changed: volume.flipped(), isovalue, ambiguity };
+        let volume = Arc::new(volume);
+        let carrier =
+            Carrier::Volume(Interpolant::new(volume.clone(), selection, placement, transposed));
         Ok(Surface {
             unit,
+            carrier,
             // Large triangles are checked only as they are, and the margin does not cover them.
             survives_rounding: precision.survives_rounding
                 && (self.tolerance.is_none() || rounding == Rounding::None),

@@ -12,7 +12,7 @@ use crate::topology::Closure;
 use crate::topology::classes::Classes;
 use crate::topology::handles::{Handle, Loop};
 use crate::topology::strip::{self, Gate};
-use crate::topology::surface::{Surface, previous};
+use crate::topology::surface::Surface;
 
 /// The widest gap between the caps, as a share of the loop's length.
 const GAP: f64 = 0.02;
@@ -27,7 +27,7 @@ struct Planes {
     stretch: f64,
 }
 
-const CLOSE: Planes = Planes { count: 6, tilt: 0.0, shift: 0.02, stretch: 1.1 };
+const CLOSE: Planes = Planes { count: 14, tilt: 0.0, shift: 0.02, stretch: 1.1 };
 const LOOSE: Planes = Planes { count: 40, tilt: 0.6, shift: 0.08, stretch: 2.0 };
 const ANY: Planes = Planes { count: 400, tilt: 3.0, shift: 0.3, stretch: f64::INFINITY };
 
@@ -50,7 +50,7 @@ impl Surgeon<'_> {
             Vec::from_iter(loops.filter(|each| self.allowed.contains(&each.1)).map(|each| each.0));
         let near_size = loops.first().map_or(0.0, |each| LOOSE.stretch * each.length);
         for each in loops.into_iter().filter(|each| is_last_resort || each.length <= near_size) {
-            let class = Some(self.class(&each.gates));
+            let class = Some(self.classes.of_gates(self.surface, &each.gates));
             let close = self.sections(each, CLOSE, class).chain(self.along(each));
             if let Some(incision) =
                 self.first_sound(close.chain(self.sections(each, LOOSE, class)))?
@@ -70,15 +70,6 @@ impl Surgeon<'_> {
             }
         }
         Ok(None)
-    }
-
-    /// That of the path along the left ends of the gates.
-    fn class(&self, gates: &[Gate]) -> u64 {
-        let step = |[gate, following]: [Gate; 2]| {
-            let moves = self.surface.head(gate.edge) != self.surface.head(following.edge);
-            if moves { self.classes.of_edge(previous(self.surface.twin(gate.edge))) } else { 0 }
-        };
-        polygon::sides(gates).map(step).fold(0, |class, label| class ^ label)
     }
 
     fn along(&self, taut: &Loop) -> impl Iterator<Item = Incision> {
@@ -117,7 +108,11 @@ impl Surgeon<'_> {
                 let normal =
                     (normal + Vec3::from_fn(|axis, _| random(axis)) * planes.tilt).normalize();
                 let side = if attempt % 2 == 0 { 1.0 } else { -1.0 };
-                let shift = side * random(3).abs() * planes.shift * taut.length;
+                // The wall of a hole in a thin plate is far lower than its loop is long.
+                let nearness =
+                    if planes.tilt == 0.0 { 1 << (3 * (attempt / 2).saturating_sub(2)) } else { 1 };
+                let shift =
+                    side * random(3).abs() * planes.shift * taut.length / f64::from(nearness);
                 let height =
                     |vertex: u32| (self.surface.point(vertex) - centre).dot(&normal) - shift;
                 found.extend(self.section(taut, &height, planes.stretch, class));
@@ -148,9 +143,9 @@ impl Surgeon<'_> {
         });
         let mut curves = starts
             .filter_map(|start| strip::section(surface, start, height, stretch * taut.length));
-        let gates = curves.find(|gates| match class {
-            Some(class) => self.class(gates) == class,
-            None => self.class(gates) != 0,
+        let gates = curves.find(|gates| {
+            let own = self.classes.of_gates(surface, gates);
+            class.map_or(own != 0, |class| own == class)
         })?;
 
         let bound = |end: usize| gates.iter().map(move |gate| heights(gate.edge)[end]);

@@ -6,9 +6,10 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::math::triangle::{Triangle, is_degenerate};
 use crate::math::{Aabb, Delaunay, Vec3, polygon};
+use crate::mesh::half_edges::face;
 use crate::mesh::{Mesh, Survey, TriangleIndex, crossing_triangles};
 use crate::topology::strip::{self, Gate};
-use crate::topology::surface::{Surface, face};
+use crate::topology::surface::Surface;
 use crate::topology::{Closure, Edit};
 
 #[derive(Clone, Copy)]

@@ -12,18 +12,20 @@ use rayon::prelude::*;
 use super::classes::Classes;
 use super::goal::Wanted;
 use super::handles::{self, Extent, Handle};
-use super::surface::{Surface, face};
+use super::surface::Surface;
 use super::{Edit, Goal, Means, Repair, leaves_whole, require_manifold};
 use crate::control::{Control, List};
 use crate::error::Result;
 use crate::math::{UnionFind, Vec3};
+use crate::mesh::half_edges::face;
 use crate::mesh::{Mesh, Survey, TriangleIndex, crossing_triangles};
 use attempts::Surgeon;
 use incision::Incision;
 
 pub(crate) fn repair(mut mesh: Mesh, goal: &Goal, control: &Control) -> Result<(Mesh, Repair)> {
     let survey = control.within(0.0..0.05, || Survey::of(&mesh, control))?;
-    require_manifold(&mesh, &survey).map_err(|error| error.at("topology"))?;
+    require_manifold(&mesh, &survey, "it cannot be repaired")
+        .map_err(|error| error.at("topology"))?;
     let unwanted = goal.unwanted_shells(&survey)?;
     let (mut genus, mut edits) = (0, Vec::new());
     for (shell, &is_unwanted) in survey.shells.iter().zip(&unwanted) {
@@ -53,7 +55,7 @@ pub(crate) fn repair(mut mesh: Mesh, goal: &Goal, control: &Control) -> Result<(
         }
     }
     let genus_before = survey.genus().unwrap_or(0);
-    Ok((mesh, Repair { genus_before, edits }))
+    Ok((mesh, Repair { genus_before, shells_before: survey.shells.len(), shells_joined: 0, edits }))
 }
 
 struct Round<'a> {

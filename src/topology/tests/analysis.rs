@@ -21,7 +21,7 @@ fn noisy_meshes() -> impl Iterator<Item = Mesh> {
 }
 
 fn measured(mesh: &Mesh) -> Vec<[MeasuredLoop; 2]> {
-    measure_handles(mesh, &survey(mesh), &Control::unlimited()).unwrap()
+    measure_handles(mesh, &survey(mesh), Sweep::Geodesic, &Control::unlimited()).unwrap()
 }
 
 #[test]
@@ -123,7 +123,7 @@ fn a_non_manifold_mesh_is_refused_with_its_places() {
     let (points, mut triangles) = torus(4, 4);
     triangles.push([0, 1, 8]);
     let mesh = mesh_of(&points, &triangles);
-    let error = require_manifold(&mesh, &survey(&mesh)).unwrap_err();
+    let error = require_manifold(&mesh, &survey(&mesh), "it fails").unwrap_err();
     assert_eq!(error.code(), "not_manifold");
     assert!(
         error.to_string().contains("more than two triangles: 1, at [2.5, 0.0, 0.5]"),

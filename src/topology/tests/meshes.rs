@@ -64,3 +64,42 @@ fn only_the_largest_shell_is_kept() {
     assert_eq!(kept.triangles, was.shells.iter().map(|shell| shell.triangles).max().unwrap());
     assert!(was.shells.len() > 1 && repair.edits.len() == was.shells.len() - 1);
 }
+
+/// A block with a hole along z. The four bars around it are this wide.
+fn frame(hole: f64, bars: [f64; 4], height: f64) -> Mesh {
+    let (mut points, mut triangles) = (Vec::new(), Vec::new());
+    for (corner, [x, y]) in
+        [[-1.0, -1.0], [1.0, -1.0], [1.0, 1.0], [-1.0, 1.0]].into_iter().enumerate()
+    {
+        let [across_x, across_y] = [bars[usize::from(x > 0.0)], bars[2 + usize::from(y > 0.0)]];
+        for (out, z) in [(0.0, 0.0), (1.0, 0.0), (1.0, height), (0.0, height)] {
+            points.push([x * (hole / 2.0 + out * across_x), y * (hole / 2.0 + out * across_y), z]);
+        }
+        let at = |along: usize, around: usize| ((corner + along) % 4 * 4 + around % 4) as u32;
+        for side in 0..4 {
+            let quad = [at(0, side), at(1, side), at(1, side + 1), at(0, side + 1)];
+            triangles.extend([[quad[0], quad[1], quad[2]], [quad[0], quad[2], quad[3]]]);
+        }
+    }
+    mesh_of(&points, &triangles)
+}
+
+#[test]
+fn the_thinnest_bar_of_a_coarse_frame_is_its_size() {
+    let mut random = fastrand::Rng::with_seed(5);
+    for _ in 0..100 {
+        let (bars, height) =
+            ([(); 4].map(|()| 0.1 + 8.0 * random.f64().powi(2)), 0.1 + random.f64());
+        let mesh = frame(30.0, bars, height);
+        let found = measure_handles(&mesh, &survey(&mesh), Sweep::Geodesic, &Control::unlimited());
+        let girth = 2.0 * (bars.into_iter().fold(f64::MAX, f64::min) + height);
+        let size = found.unwrap()[0][0].length;
+        assert!((size / girth - 1.0).abs() < 1e-3, "{size} for {bars:?} and {height}");
+    }
+}
+
+#[test]
+fn a_hole_in_a_very_thin_plate_is_filled() {
+    let (after, repair) = repaired(frame(2.0, [49.0; 4], 0.002), down_to(0, Means::Auto));
+    assert_eq!((assert_sound(&after).genus(), repair.edits[0].kind), (Some(0), EditKind::Fill));
+}

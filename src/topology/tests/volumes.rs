@@ -132,3 +132,34 @@ fn a_repair_shows_progress_and_stops_when_canceled() {
         assert_eq!(work.join().unwrap().err().unwrap().code(), "canceled");
     });
 }
+
+/// Two thin linked rings, and apart from them a thick one.
+fn rings() -> Volume {
+    Volume::from_fn([64, 26, 26], |place| {
+        let [x, y, z] = place.map(|along| along as f32 - 12.6);
+        let ring = |[a, b, c]: [f32; 3], radius: f32| radius - (a.hypot(b) - 7.0).hypot(c);
+        ring([x, y, z], 1.3).max(ring([x - 7.0, z, y], 1.3)).max(ring([x - 34.0, y, z], 2.6))
+    })
+}
+
+#[test]
+fn a_handle_above_the_threshold_never_goes_in_place_of_one_below() {
+    let settings = above_zero(Ambiguity::Trilinear);
+    for means in [Means::Auto, Means::Fill] {
+        let goal = Goal { remove_handles_below: Some(11.0), means, ..Goal::default() };
+        match repaired(&mut rings(), &settings, goal) {
+            Ok((after, _)) => {
+                let thick = after.shells.iter().find(|shell| shell.bounds.min.x > 30.0).unwrap();
+                assert_eq!((after.genus(), thick.genus(1)), (Some(1), 1));
+            }
+            Err(error) => assert!(means == Means::Fill && error.code() == "genus_unreachable"),
+        }
+    }
+}
+
+#[test]
+fn shells_that_a_repair_joins_are_counted() {
+    let settings = above_zero(Ambiguity::Trilinear);
+    let (after, repair) = repaired(&mut rings(), &settings, down_to(0, Means::Fill)).unwrap();
+    assert_eq!((after.shells.len(), repair.shells_before, repair.shells_joined), (2, 3, 1));
+}

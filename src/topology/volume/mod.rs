@@ -13,6 +13,7 @@ mod round;
 mod shells;
 
 use super::goal::Wanted;
+use super::handles::{self, Extent};
 use super::{Closure, Edit, Goal, Keep, Means, Repair};
 use crate::control::Control;
 use crate::error::Result;
@@ -51,6 +52,7 @@ struct Work<'a> {
     spared: NodeSet,
     /// Of the stage, from 0 to 1.
     progress: f32,
+    shells_joined: u64,
 }
 
 /// The settings' rule must decide each cell alone, and `mesh` is what they give before the repair.
@@ -69,8 +71,9 @@ pub(crate) fn repair(
         patches: Vec::new(),
         spared: NodeSet::default(),
         progress: 0.0,
+        shells_joined: 0,
     };
-    let genus_before = work.count(&mesh)?.genus;
+    let before = work.count(&mesh)?;
     drop(mesh);
     let removes_shells = goal.keep == Keep::Largest || goal.min_shell_volume > 0.0;
     let mut edits = if removes_shells { work.remove_shells(goal)? } else { Vec::new() };
@@ -87,7 +90,8 @@ pub(crate) fn repair(
         let edit = Edit::of_handle(*closure, Aabb::around(nodes.iter().map(place)), *size);
         edits.push(Edit { voxels: Some(nodes.len()), ..edit });
     }
-    Ok(Repair { genus_before, edits })
+    let (genus_before, shells_before) = (before.genus, before.shells as usize);
+    Ok(Repair { genus_before, shells_before, shells_joined: work.shells_joined, edits })
 }
 
 impl Work<'_> {
@@ -134,7 +138,13 @@ impl Work<'_> {
         let spacing = self.settings.placement.spacing().iter().sum::<f64>() / 3.0;
         for salt in 0..GROWTH_ORDERS {
             for &closure in means.closures() {
-                let Some(nodes) = self.regrow(closure, most, salt)? else { continue };
+                let Some((nodes, shells)) = self.regrow(closure, most, salt)? else { continue };
+                // Growth reaches a genus, and is blind to which handles it leaves.
+                if self.has_handle_below(wanted)? {
+                    self.flip(nodes)?;
+                    continue;
+                }
+                self.shells_joined += most.shells - shells;
                 let lattice = self.lattice()?;
                 let (inner, outer): (Vec<_>, Vec<_>) =
                     nodes.iter().partition(|&&node| lattice.is_inner(node));
@@ -149,13 +159,25 @@ impl Work<'_> {
                 return Ok(());
             }
         }
-        let advice = match (self.settings.border, means) {
-            (Border::Open, _) => "; try a closed border",
-            (_, Means::Cut | Means::Fill) => "; try `edit` at `auto`",
+        let advice = match (means, self.settings.border) {
+            (Means::Cut | Means::Fill, _) => "; try `edit` at `auto`",
+            (_, Border::Open) => "; try a closed border",
             _ => "",
         };
-        Err(wanted
-            .unreachable(format!("no edits were found that leave genus {}{advice}", most.genus)))
+        let aim = match wanted {
+            Wanted::Below(_) => "remove the last small handles and keep the larger".to_owned(),
+            Wanted::DownTo(_) => format!("leave genus {}", most.genus),
+        };
+        Err(wanted.unreachable(format!("no edits were found that {aim}{advice}")))
+    }
+
+    fn has_handle_below(&self, wanted: Wanted) -> Result<bool> {
+        let Wanted::Below(size) = wanted else { return Ok(false) };
+        self.quietly(|| {
+            let mesh = self.lattice()?.mesh(self.control)?;
+            let (_, handles) = handles::find(&mesh, Extent::Smallest(wanted, 1), self.control)?;
+            Ok(handles.first().is_some_and(|handle| handle.size() < size))
+        })
     }
 
     /// Puts back the samples that later edits have made needless.

@@ -61,14 +61,14 @@ impl Depths {
 }
 
 impl Work<'_> {
-    /// Returns the nodes that it has flipped; or `None`, with nothing changed, if it cannot stop at
-    /// the genus. `salt` varies the order of growth.
+    /// Returns the nodes that it has flipped and the shells left; or `None`, with nothing changed,
+    /// if it cannot stop at the genus. `salt` varies the order of growth.
     pub(super) fn regrow(
         &mut self,
         closure: Closure,
         most: Counts,
         salt: u64,
-    ) -> Result<Option<Vec<Node>>> {
+    ) -> Result<Option<(Vec<Node>, u64)>> {
         let (inside, control) = (closure == Closure::Cut, self.control);
         let lattice = self.lattice()?;
         let depths = Depths::of(&lattice, inside, control)?;
@@ -101,7 +101,7 @@ impl Work<'_> {
         let flipped = Vec::from_iter(flipped.chain(on_border));
         let counts = self.counts(&self.lattice()?)?;
         if counts.genus == most.genus && counts.shells <= most.shells {
-            return Ok(Some(flipped));
+            return Ok(Some((flipped, counts.shells)));
         }
         self.flip(flipped).map(|()| None)
     }
