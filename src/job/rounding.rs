@@ -36,7 +36,7 @@ pub(super) fn account_for(
          translated node, and STL is rounded",
     ));
     if !formats.contains(&MeshFormat::Stl) {
-        if !surface.survives_rounding {
+        if !surface.survives_rounding && formats.contains(&MeshFormat::Glb) {
             let message = "float32 may merge or cross triangles in the GLB; PLY keeps them apart";
             journal.warnings.push(Warning::new("precision_loss", message));
         }

@@ -23,6 +23,10 @@ pub(crate) fn nearest_on_segment([start, end]: [Vec3; 2], point: Vec3) -> Vec3 {
     start + along * ((point - start).dot(&along) / along.norm_squared()).clamp(0.0, 1.0)
 }
 
+pub(crate) fn angle_between(a: Vec3, b: Vec3) -> f64 {
+    libm::atan2(a.cross(&b).norm(), a.dot(&b))
+}
+
 /// The power of two at or below a positive number.
 pub(crate) fn binade(number: f64) -> f64 {
     f64::from_bits(number.to_bits() & f64::INFINITY.to_bits())

@@ -12,7 +12,7 @@ use super::strip::{self, Gate};
 use super::surface::Surface;
 use crate::control::Control;
 use crate::error::Result;
-use crate::math::{Vec3, polygon};
+use crate::math::{Vec3, angle_between, polygon};
 use crate::mesh::half_edges::{face, next, previous};
 
 type Vec2 = Vector2<f64>;
@@ -149,6 +149,3 @@ fn change_sides(surface: &Surface, gates: &[Gate]) -> Vec<Gate> {
     strip::without_turning_back(surface, changed)
 }
 
-fn angle_between(a: Vec3, b: Vec3) -> f64 {
-    libm::atan2(a.cross(&b).norm(), a.dot(&b))
-}

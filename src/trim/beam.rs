@@ -1,6 +1,8 @@
 //! Straight paths along the tiles that start from one edge or vertex, and enter a tile together.
 
-use crate::math::{Vec3, nearest_on_segment};
+use super::tiling::Tiling;
+use crate::math::{Vec3, angle_between, nearest_on_segment};
+use crate::mesh::half_edges::face;
 
 /// Where the paths start, once the tiles that they cross are unfolded into one plane.
 #[derive(Clone, Copy)]
@@ -28,6 +30,21 @@ pub(super) struct Beam {
 }
 
 impl Beam {
+    /// From the corner of a tile into the tile across from it, which it enters by `edge`. The angles
+    /// count from the corner's side to that edge's head.
+    pub(super) fn from_vertex(tiling: &Tiling, point: Vec3, edge: u32, angles: [f64; 2], (offset, mark): (f64, u8)) -> Self {
+        let ([tail, head], normal) = (tiling.segment(edge), tiling.normal(face(edge)));
+        let axis = (head - tail).normalize();
+        let foot = tail + axis * (point - tail).dot(&axis);
+        let origin = Origin::Point(foot - normal.cross(&axis) * (point - foot).norm());
+        let at_head = angle_between(point - head, -axis);
+        let on_edge = |angle: f64| {
+            let from_head = (point - head).norm() * libm::sin(angle) / libm::sin(angle + at_head);
+            head - axis * from_head.min((head - tail).norm()).max(0.0)
+        };
+        Self { edge, gate: [on_edge(angles[1]), on_edge(angles[0])], normal, origin, offset, mark }
+    }
+
     /// Along a straight path, whether or not that goes through the gate.
     pub(super) fn straight_to(&self, point: Vec3) -> f64 {
         self.offset
@@ -37,25 +54,28 @@ impl Beam {
             }
     }
 
+    fn heading(&self, point: Vec3) -> Vec3 {
+        match self.origin {
+            Origin::Point(origin) => point - origin,
+            Origin::Line { direction, .. } => direction,
+        }
+    }
+
     /// How far within each side of the beam a point is, in no fixed unit.
     fn margins(&self, point: Vec3) -> [f64; 2] {
-        let leftward = |end: Vec3| {
-            let path = match self.origin {
-                Origin::Point(origin) => end - origin,
-                Origin::Line { direction, .. } => direction,
-            };
-            self.normal.cross(&path).dot(&(point - end))
-        };
+        let leftward = |end: Vec3| self.normal.cross(&self.heading(end)).dot(&(point - end));
         [-leftward(self.gate[0]), leftward(self.gate[1])]
     }
 
-    /// To a point of the tile. Outside the beam, the path bends at an end of the gate.
-    pub(super) fn distance(&self, point: Vec3) -> f64 {
+    /// The distance to a point of the tile, and the way back from there. Outside the beam, the path
+    /// bends at an end of the gate.
+    #[inline]
+    pub(super) fn path_to(&self, point: Vec3) -> (f64, Vec3) {
         if self.margins(point).iter().all(|&margin| margin >= 0.0) {
-            return self.straight_to(point);
+            return (self.straight_to(point), -self.heading(point));
         }
-        let [first, second] = self.gate.map(|end| self.straight_to(end) + (point - end).norm());
-        first.min(second)
+        let [first, second] = self.gate.map(|end| (self.straight_to(end) + (point - end).norm(), end - point));
+        if first.0 < second.0 { first } else { second }
     }
 
     pub(super) fn least_distance(&self) -> f64 {

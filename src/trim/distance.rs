@@ -6,17 +6,19 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::f64::consts::TAU;
+use std::f64::consts::PI;
+
+use foldhash::HashSet;
 
 use super::beam::{Beam, Origin};
-use super::tiling::{Tiling, edges_of};
+use super::tiling::{Ends, Tiling, edges_of, sorted};
 use crate::control::List;
 use crate::error::Result;
-use crate::math::Vec3;
+use crate::math::{Vec3, angle_between};
 use crate::mesh::half_edges::{NONE, face, next, previous};
 
 const PURPOSE: &str = "measuring the stripes";
-/// Beams leave a gap behind a vertex with more than a full turn. Their edges span one this narrow.
+/// In radians. The beams beside a gap this narrow span it well enough.
 const NARROW_GAP: f64 = 1e-4;
 
 /// A distance, and the mark of the curve that it is from.
@@ -41,7 +43,10 @@ enum Event {
 
 struct Front<'a> {
     tiling: &'a Tiling<'a>,
+    curves: HashSet<Ends>,
     found: Distances,
+    /// For each vertex, the angle of the way back from the edge of its event.
+    bearings: List<f32>,
     queue: BinaryHeap<Reverse<(u64, Event)>>,
 }
 
@@ -56,7 +61,9 @@ impl Distances {
             homes.push((tile.corners, NONE))?;
         }
         let found = Self { reach, at_vertices, beams: List::new(budget, PURPOSE), homes };
-        let mut front = Front { tiling, found, queue: BinaryHeap::new() };
+        let bearings = List::filled(0.0, tiling.vertices.len(), budget, PURPOSE)?;
+        let curves = edges.iter().map(|&(edge, _)| sorted(tiling.ends(edge))).collect();
+        let mut front = Front { tiling, curves, found, bearings, queue: BinaryHeap::new() };
         front.start(edges)?;
         front.spread()?;
         Ok(front.found)
@@ -78,7 +85,7 @@ impl Distances {
         let beams = std::iter::successors(self.beams.get(last as usize), |beam| {
             self.beams.get(beam.1 as usize)
         });
-        let by_beams = beams.map(|(beam, _)| (beam.distance(point), beam.mark));
+        let by_beams = beams.map(|(beam, _)| (beam.path_to(point).0, beam.mark));
         by_beams
             .chain(by_corners)
             .fold((f64::INFINITY, 0), |best, each| if each.0 < best.0 { each } else { best })
@@ -89,8 +96,8 @@ impl Front<'_> {
     fn start(&mut self, edges: &[(u32, u8)]) -> Result<()> {
         let tiling = self.tiling;
         for &(edge, mark) in edges {
-            self.arrive(edge, (0.0, mark));
-            self.arrive(next(edge), (0.0, mark));
+            self.arrive(edge, (0.0, mark), Vec3::zeros());
+            self.arrive(next(edge), (0.0, mark), Vec3::zeros());
             for edge in [Some(edge), tiling.twin(edge)].into_iter().flatten() {
                 let (gate, normal) = (tiling.segment(edge), tiling.normal(face(edge)));
                 let direction = normal.cross(&(gate[1] - gate[0]).normalize());
@@ -122,34 +129,44 @@ impl Front<'_> {
         self.found.at_vertices[self.tiling.tail(edge) as usize]
     }
 
-    fn arrive(&mut self, exit: u32, (distance, mark): Nearest) {
+    fn arrive(&mut self, exit: u32, (distance, mark): Nearest, back: Vec3) {
         let distance = distance.abs();
         if distance < self.nearest(exit).0 {
             self.found.at_vertices[self.tiling.tail(exit) as usize] = (distance, mark);
             if distance <= self.found.reach {
+                let [from, to] = self.tiling.segment(exit);
+                self.bearings[self.tiling.tail(exit) as usize] = angle_between(to - from, back) as f32;
                 self.queue.push(Reverse((distance.to_bits(), Event::Vertex(exit))));
             }
         }
     }
 
-    /// Paths bend only at a curve's vertex, a saddle or a boundary.
+    /// Paths bend only at a curve's vertex, a saddle or a boundary. They leave a curve at a right
+    /// angle or more to each of its edges, and a saddle at a straight angle or more to the way back.
     fn leave(&mut self, exit: u32) -> Result<()> {
         let (tiling, (offset, mark)) = (self.tiling, self.nearest(exit));
-        let (point, mut turn) = (tiling.point(tiling.tail(exit)), 0.0);
+        let (point, mut turn, mut is_open) = (tiling.point(tiling.tail(exit)), 0.0, false);
+        let (mut blades, mut backs) = (Vec::new(), Vec::new());
         for edge in tiling.fan(exit) {
             let [first, second] = tiling.segment(next(edge)).map(|end| end - point);
-            turn += libm::atan2(first.cross(&second).norm(), first.dot(&second));
-            turn += if tiling.twin(edge).is_none() { TAU } else { 0.0 };
-            self.arrive(next(edge), (offset + first.norm(), mark));
-            self.arrive(previous(edge), (offset + second.norm(), mark));
+            backs.extend((offset == 0.0 && self.curves.contains(&sorted(tiling.ends(edge)))).then_some(turn));
+            let angle = angle_between(first, second);
+            blades.push((edge, turn, angle));
+            (turn, is_open) = (turn + angle, is_open || tiling.twin(edge).is_none());
+            self.arrive(next(edge), (offset + first.norm(), mark), -first);
+            self.arrive(previous(edge), (offset + second.norm(), mark), -second);
         }
-        for edge in tiling.fan(exit).filter(|_| offset == 0.0 || turn > TAU + NARROW_GAP) {
-            let Some(beyond) = tiling.twin(next(edge)) else { continue };
-            let ([tail, head], normal) = (tiling.segment(beyond), tiling.normal(face(beyond)));
-            let axis = (head - tail).normalize();
-            let foot = tail + axis * (point - tail).dot(&axis);
-            let origin = Origin::Point(foot - normal.cross(&axis) * (point - foot).norm());
-            self.send(Beam { edge: beyond, gate: [tail, head], normal, origin, offset, mark })?;
+        backs.extend((offset > 0.0).then(|| f64::from(self.bearings[tiling.tail(exit) as usize])));
+        let least = if offset > 0.0 { PI } else { PI / 2.0 };
+        let gaps = backs.iter().zip(backs.iter().skip(1).copied().chain(backs.first().map(|first| first + turn)));
+        let gaps = gaps.map(|(from, to)| [from + least, to - least]).filter(|[from, to]| to - from > NARROW_GAP);
+        let gaps = if is_open { vec![[0.0, turn]] } else { gaps.flat_map(|gap| [gap, gap.map(|end| end - turn)]).collect() };
+        for (edge, start, angle) in blades {
+            for [from, to] in gaps.iter().map(|gap| gap.map(|end| (end - start).clamp(0.0, angle))) {
+                if let Some(beyond) = tiling.twin(next(edge)).filter(|_| from < to) {
+                    self.send(Beam::from_vertex(tiling, point, beyond, [from, to], (offset, mark)))?;
+                }
+            }
         }
         Ok(())
     }
@@ -182,7 +199,8 @@ impl Front<'_> {
         let last = &mut self.found.homes[face(beam.edge) as usize].1;
         self.found.beams[number as usize].1 = std::mem::replace(last, number);
         for edge in edges_of(face(beam.edge)) {
-            self.arrive(edge, (beam.distance(tiling.point(tiling.tail(edge))), beam.mark));
+            let (distance, back) = beam.path_to(tiling.point(tiling.tail(edge)));
+            self.arrive(edge, (distance, beam.mark), back);
         }
         for edge in
             [next(beam.edge), previous(beam.edge)].into_iter().filter_map(|exit| tiling.twin(exit))

@@ -54,7 +54,7 @@ pub(super) fn trace(
     width: f64,
     tally: &Tally,
 ) -> Result<[Lines; 2]> {
-    let least_size = (width / 2.0).max(tiling.limits.tolerance);
+    let least_size = (width / 8.0).max(tiling.limits.tolerance);
     let min_strength = min_strength.max(1e-6 / tiling.limits.size);
     let slopes = |kind: usize| Slopes { kind, min_strength, least_size, tally };
     refine_creases(tiling)?;

@@ -14,9 +14,11 @@ use super::tiling::Tiling;
 use crate::expr::Scene;
 use crate::math::{Vec3, triangle};
 
-/// How many steps the searches of one round share, and the least and the most of one search.
-const SHARED_STEPS: usize = 4_000_000;
-const STEPS: [usize; 2] = [256, 1 << 16];
+/// How many steps the searches of one round share. A search that closes in on a spot, and so has
+/// few parts in doubt at a time, may take more.
+const SHARED_STEPS: usize = 200_000;
+const FEW_PARTS: usize = 24;
+const MORE_STEPS: usize = 512;
 /// Where curves meet, no tile is ever simple. This share of the tolerance is small enough.
 const LEAST_SIZE: f64 = 0.125;
 
@@ -24,7 +26,7 @@ const LEAST_SIZE: f64 = 0.125;
 pub(super) struct Tally {
     /// Each value at a point, and each enclosure over a box.
     pub(super) evaluations: AtomicU64,
-    /// The tiles whose search ran out of steps.
+    /// The tiles whose search ran out of steps, with a part in doubt that is above the tolerance.
     pub(super) grazed: AtomicU64,
 }
 
@@ -59,7 +61,7 @@ impl Field for Trimmer<'_> {
         }
         let within = || self.sample(tiling, tile, field::centre(tiling, tile)).0;
         let value = values.into_iter().find(|&value| value != 0.0).unwrap_or_else(within);
-        let steps = (SHARED_STEPS / pending).clamp(STEPS[0], STEPS[1]);
+        let steps = SHARED_STEPS / pending;
         match values.iter().filter(|&&value| value == 0.0).count() {
             _ if value == 0.0 => Verdict::Side(self.is_below_within(tiling, tile)),
             _ if self.finds_other_side(tiling, tile, patch, value.signum(), steps) => {
@@ -104,7 +106,7 @@ impl Trimmer<'_> {
     ) -> bool {
         let (mut doubtful, mut queue, mut parts) = (Vec::new(), BinaryHeap::new(), vec![whole]);
         let limits = tiling.limits;
-        for step in 0..steps {
+        for step in 0..steps + MORE_STEPS {
             for part in parts.drain(..) {
                 let bound = self.bound(tiling, &part, sign);
                 // Beside a corner on the curve, the other side may reach in as far as a chord may.
@@ -124,6 +126,9 @@ impl Trimmer<'_> {
                     doubtful.push(part);
                 }
             }
+            if step >= steps && queue.len() > FEW_PARTS {
+                break;
+            }
             let Some((.., index)) = queue.pop() else { return false };
             let sample = |point: Vec3| self.sample(tiling, tile, point);
             let dip = doubtful[index].dip(tiling, sign).map(sample);
@@ -136,7 +141,8 @@ impl Trimmer<'_> {
                 break;
             }
         }
-        self.tally.grazed.fetch_add(1, Relaxed);
+        let is_large = |&(.., index): &(u64, u64, usize)| triangle::longest_side(&doubtful[index].corners) > limits.tolerance;
+        self.tally.grazed.fetch_add(u64::from(queue.iter().any(is_large)), Relaxed);
         false
     }
 }

@@ -5,6 +5,9 @@ use std::sync::Arc;
 use super::{Placement, Selection, Volume};
 use crate::math::{Derivatives, Vec3};
 
+/// Rounding may put a point of a cell's face this far off it, in cells.
+const IN_FACE: f64 = 1e-4;
+
 pub(crate) struct Interpolant {
     pub(crate) volume: Arc<Volume>,
     selection: Selection,
@@ -42,11 +45,9 @@ impl Interpolant {
 
     /// The cell around a point and the place in it; `None` beyond the samples.
     fn cell(&self, point: Vec3) -> Option<([usize; 3], Vec3)> {
-        /// Rounding may put a point of the outermost cells this far beyond them.
-        const MARGIN: f64 = 1e-3;
         let (index, last) = (self.to_indices.apply(point), self.volume.shape.map(|side| side - 1));
         let is_within = |axis: usize| {
-            last[axis] > 0 && (-MARGIN..last[axis] as f64 + MARGIN).contains(&index[axis])
+            last[axis] > 0 && (-IN_FACE..last[axis] as f64 + IN_FACE).contains(&index[axis])
         };
         (0..3).all(is_within).then(|| {
             let cell = [0, 1, 2].map(|axis| (index[axis] as usize).min(last[axis] - 1));
@@ -55,7 +56,8 @@ impl Interpolant {
     }
 
     /// The value and the gradient. `None` where there is nothing to interpolate: for a label,
-    /// beyond the samples, and beside one that is not finite.
+    /// beyond the samples, and beside one that is not finite. The faces of the cells are creases, so in
+    /// one the gradient is that along it.
     pub(crate) fn trilinear(&self, point: Vec3) -> Option<(f64, Vec3)> {
         let (cell, within) =
             self.cell(point).filter(|_| !matches!(self.selection, Selection::Label(_)))?;
@@ -68,6 +70,8 @@ impl Interpolant {
             value += sample * x * y * z;
             gradient += Vec3::new(dx * y * z, x * dy * z, x * y * dz);
         }
+        let is_in_face = |along: f64| along.min(1.0 - along) < IN_FACE;
+        let gradient = gradient.zip_map(&within, |slope, along| if is_in_face(along) { 0.0 } else { slope });
         value.is_finite().then(|| (value, self.to_indices.axes.tr_mul(&gradient)))
     }
 
