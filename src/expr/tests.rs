@@ -190,3 +190,27 @@ fn surfaces_that_are_equal_but_for_rounding_are_one() {
     assert_eq!(surfaces("union(box(1, 1, 1), box(1, 1, 1 + 1e-8))"), 8);
     assert_eq!(surfaces("union(box(1, 1, 1), sphere(1e-7), sphere(1.1e-7))"), 8);
 }
+
+#[test]
+fn each_derivative_along_a_line_is_the_slope_of_the_one_before() {
+    const STEP: f64 = 1e-6;
+    let (mut random, mut judged) = (fastrand::Rng::with_seed(2), 0);
+    for seed in 0..3000 {
+        let [point, way] = [(); 2].map(|()| Vec3::from_fn(|_, _| random.f64() - 0.5));
+        let tape = tape(seed);
+        let [behind, here, ahead] = [-STEP, 0.0, STEP].map(|step| {
+            let (value, [[first, second, third]]) = tape.along(point + way * step, [way]);
+            [value, first, second, third]
+        });
+        // Near a pole, a difference says nothing.
+        if [behind, here, ahead].as_flattened().iter().all(|part| part.abs() < 1e3) {
+            assert!((here[0] - value(&tape, point)).abs() < 1e-6, "seed {seed}");
+            for order in 0..3 {
+                let slope = (ahead[order] - behind[order]) / (2.0 * STEP);
+                assert!((slope - here[order + 1]).abs() < 1e-3, "seed {seed}, order {order}");
+            }
+            judged += 1;
+        }
+    }
+    assert!(judged > 1500);
+}

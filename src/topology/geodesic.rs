@@ -148,4 +148,3 @@ fn change_sides(surface: &Surface, gates: &[Gate]) -> Vec<Gate> {
     changed.extend(&gates[done..]);
     strip::without_turning_back(surface, changed)
 }
-

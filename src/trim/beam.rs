@@ -32,7 +32,13 @@ pub(super) struct Beam {
 impl Beam {
     /// From the corner of a tile into the tile across from it, which it enters by `edge`. The angles
     /// count from the corner's side to that edge's head.
-    pub(super) fn from_vertex(tiling: &Tiling, point: Vec3, edge: u32, angles: [f64; 2], (offset, mark): (f64, u8)) -> Self {
+    pub(super) fn from_vertex(
+        tiling: &Tiling,
+        point: Vec3,
+        edge: u32,
+        angles: [f64; 2],
+        (offset, mark): (f64, u8),
+    ) -> Self {
         let ([tail, head], normal) = (tiling.segment(edge), tiling.normal(face(edge)));
         let axis = (head - tail).normalize();
         let foot = tail + axis * (point - tail).dot(&axis);
@@ -74,7 +80,8 @@ impl Beam {
         if self.margins(point).iter().all(|&margin| margin >= 0.0) {
             return (self.straight_to(point), -self.heading(point));
         }
-        let [first, second] = self.gate.map(|end| (self.straight_to(end) + (point - end).norm(), end - point));
+        let [first, second] =
+            self.gate.map(|end| (self.straight_to(end) + (point - end).norm(), end - point));
         if first.0 < second.0 { first } else { second }
     }
 

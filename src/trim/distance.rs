@@ -135,7 +135,8 @@ impl Front<'_> {
             self.found.at_vertices[self.tiling.tail(exit) as usize] = (distance, mark);
             if distance <= self.found.reach {
                 let [from, to] = self.tiling.segment(exit);
-                self.bearings[self.tiling.tail(exit) as usize] = angle_between(to - from, back) as f32;
+                self.bearings[self.tiling.tail(exit) as usize] =
+                    angle_between(to - from, back) as f32;
                 self.queue.push(Reverse((distance.to_bits(), Event::Vertex(exit))));
             }
         }
@@ -149,7 +150,9 @@ impl Front<'_> {
         let (mut blades, mut backs) = (Vec::new(), Vec::new());
         for edge in tiling.fan(exit) {
             let [first, second] = tiling.segment(next(edge)).map(|end| end - point);
-            backs.extend((offset == 0.0 && self.curves.contains(&sorted(tiling.ends(edge)))).then_some(turn));
+            backs.extend(
+                (offset == 0.0 && self.curves.contains(&sorted(tiling.ends(edge)))).then_some(turn),
+            );
             let angle = angle_between(first, second);
             blades.push((edge, turn, angle));
             (turn, is_open) = (turn + angle, is_open || tiling.twin(edge).is_none());
@@ -158,13 +161,28 @@ impl Front<'_> {
         }
         backs.extend((offset > 0.0).then(|| f64::from(self.bearings[tiling.tail(exit) as usize])));
         let least = if offset > 0.0 { PI } else { PI / 2.0 };
-        let gaps = backs.iter().zip(backs.iter().skip(1).copied().chain(backs.first().map(|first| first + turn)));
-        let gaps = gaps.map(|(from, to)| [from + least, to - least]).filter(|[from, to]| to - from > NARROW_GAP);
-        let gaps = if is_open { vec![[0.0, turn]] } else { gaps.flat_map(|gap| [gap, gap.map(|end| end - turn)]).collect() };
+        let gaps = backs
+            .iter()
+            .zip(backs.iter().skip(1).copied().chain(backs.first().map(|first| first + turn)));
+        let gaps = gaps
+            .map(|(from, to)| [from + least, to - least])
+            .filter(|[from, to]| to - from > NARROW_GAP);
+        let gaps = if is_open {
+            vec![[0.0, turn]]
+        } else {
+            gaps.flat_map(|gap| [gap, gap.map(|end| end - turn)]).collect()
+        };
         for (edge, start, angle) in blades {
-            for [from, to] in gaps.iter().map(|gap| gap.map(|end| (end - start).clamp(0.0, angle))) {
+            for [from, to] in gaps.iter().map(|gap| gap.map(|end| (end - start).clamp(0.0, angle)))
+            {
                 if let Some(beyond) = tiling.twin(next(edge)).filter(|_| from < to) {
-                    self.send(Beam::from_vertex(tiling, point, beyond, [from, to], (offset, mark)))?;
+                    self.send(Beam::from_vertex(
+                        tiling,
+                        point,
+                        beyond,
+                        [from, to],
+                        (offset, mark),
+                    ))?;
                 }
             }
         }

@@ -92,7 +92,9 @@ impl Patch {
             .map(|[straight, lifted]| 2.0 * (lifted - straight));
         let normal = tiling.true_normal(&self.own, centre);
         // A corner may be on a crease, and have no normal.
-        let turn = |corner: &Vec3| (tiling.true_normal(&self.own, corner.lerp(&centre, 0.2)) - normal).norm();
+        let turn = |corner: &Vec3| {
+            (tiling.true_normal(&self.own, corner.lerp(&centre, 0.2)) - normal).norm()
+        };
         let turn = 1.25 * self.corners.iter().map(turn).fold(0.0, f64::max);
         // An S-shaped bulge is zero at the middle, but turns the normals.
         let unseen = normal * (turn * size / 8.0).min(tiling.carrier.reach());

@@ -141,7 +141,9 @@ impl Trimmer<'_> {
                 break;
             }
         }
-        let is_large = |&(.., index): &(u64, u64, usize)| triangle::longest_side(&doubtful[index].corners) > limits.tolerance;
+        let is_large = |&(.., index): &(u64, u64, usize)| {
+            triangle::longest_side(&doubtful[index].corners) > limits.tolerance
+        };
         self.tally.grazed.fetch_add(u64::from(queue.iter().any(is_large)), Relaxed);
         false
     }

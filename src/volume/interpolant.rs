@@ -71,7 +71,8 @@ impl Interpolant {
             gradient += Vec3::new(dx * y * z, x * dy * z, x * y * dz);
         }
         let is_in_face = |along: f64| along.min(1.0 - along) < IN_FACE;
-        let gradient = gradient.zip_map(&within, |slope, along| if is_in_face(along) { 0.0 } else { slope });
+        let gradient =
+            gradient.zip_map(&within, |slope, along| if is_in_face(along) { 0.0 } else { slope });
         value.is_finite().then(|| (value, self.to_indices.axes.tr_mul(&gradient)))
     }
 

@@ -11,5 +11,6 @@ mod repairs;
 #[cfg(all(feature = "server", unix))]
 mod service;
 mod support;
+mod trimming;
 mod volume_files;
 mod volume_options;
