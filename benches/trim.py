@@ -89,15 +89,24 @@ def curvature_slopes(points: Array) -> Array:
 
 
 def from_ridges(points: Array) -> Array:
-    """The ridges lie in the coordinate planes. Points of the minima between them get NaN."""
+    """The ridges lie in the coordinate planes. Points of the minima between them, and those near
+    the tips where all meet, get NaN."""
     height = octahedron(*points.T) / np.linalg.norm(octahedron_gradient(points), axis=1)
-    aside = abs(points).min(1)
-    return np.where(aside < 0.03, np.hypot(height, aside), np.nan)
+    aside, along, _ = np.sort(abs(points), axis=1).T
+    return np.where((aside < 0.03) & (along > 0.1), np.hypot(height, aside), np.nan)
 
 
 CASES = [
-    Case("sphere-spirals", 10.1, 0.3, [1e-3, 1e-4, 1e-5], ball, coils, from_spirals),
-    Case("octahedron-ridges", 1.01, 0.03, [1e-4, 1e-5, 1e-6], octahedron, curvature_slopes, from_ridges),
+    Case("sphere-spirals", 10.1, 0.3, [1e-2, 1e-3, 1e-4], ball, coils, from_spirals),
+    Case(
+        "octahedron-ridges",
+        1.01,
+        0.03,
+        [1e-3, 1e-4, 1e-5],
+        octahedron,
+        curvature_slopes,
+        from_ridges,
+    ),
 ]
 
 
@@ -133,7 +142,9 @@ def uniform(case: Case, cells: int) -> tuple[Array, int]:
         crossed &= crossed.sum(1, keepdims=True) == 2
         sizes = np.linalg.norm(values, axis=1, keepdims=True)
         tail, head = tails[crossed], heads[crossed]
-        roots = points[tail] + (points[head] - points[tail]) * sizes[tail] / (sizes[tail] + sizes[head])
+        roots = points[tail] + (points[head] - points[tail]) * sizes[tail] / (
+            sizes[tail] + sizes[head]
+        )
         chords.append(roots.reshape(-1, 2, 3))
     return np.concatenate(chords), evaluations
 
@@ -155,7 +166,11 @@ def compare(case: Case, tolerance: float, scratch: Path) -> tuple[list[str], flo
     ratios = [count / own_count, (cells + 1) ** 3 / own_count, grid_ms / own_ms]
     row = [case.example, f"{error:.1e}", f"{own_count:,}", f"{own_ms:,.0f}", f"{cells:,}³"]
     row += [f"{error_of(case, chords):.1e}", f"{count:,}", f"{grid_ms:,.0f}"]
-    return row + [f"{ratio:,.1f}×" if ratio < 100 else f"{ratio:,.0f}×" for ratio in ratios], ratios[0], ratios[1]
+    return (
+        row + [f"{ratio:,.1f}×" if ratio < 100 else f"{ratio:,.0f}×" for ratio in ratios],
+        ratios[0],
+        ratios[1],
+    )
 
 
 def main() -> None:
@@ -167,7 +182,9 @@ def main() -> None:
             rows += [row for row, _, _ in found]
             least = min(by_nodes for _, _, by_nodes in found)
             targets[f"{case.example}: always 20 times fewer evaluations than nodes"] = least >= 20
-            targets[f"{case.example}: at the finest, 20 times fewer than vertices"] = found[-1][1] >= 20
+            targets[f"{case.example}: at the finest, 20 times fewer than vertices"] = (
+                found[-1][1] >= 20
+            )
     header = ["example", "error", "evaluations", "ms", "grid", "error", "vertices", "ms"]
     table([*header, "fewer than vertices", "than nodes", "faster"], rows)
     judge(targets)

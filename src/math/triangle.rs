@@ -115,6 +115,12 @@ pub(crate) fn intersect(first: &Triangle, second: &Triangle) -> bool {
             edges_meet(first, second) || edges_meet(second, first)
         }
         [Some(_), Some(_), Some(_)] => true,
+        // Rounding has made two corners one, so it has no area.
+        [None, Some(a), Some(b)] | [Some(a), None, Some(b)] | [Some(a), Some(b), None]
+            if a == b =>
+        {
+            false
+        }
         [None, Some(a), Some(b)] => folds(&from(first, 0), second[3 - a - b]),
         [Some(a), None, Some(b)] => folds(&from(first, 1), second[3 - a - b]),
         [Some(a), Some(b), None] => folds(&from(first, 2), second[3 - a - b]),

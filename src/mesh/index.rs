@@ -1,5 +1,7 @@
 //! Finds the triangles of a mesh that are near another triangle.
 
+use std::cell::LazyCell;
+
 use super::bvh::{Bvh, Extent, Item, Node};
 use super::intersections::Sieve;
 use super::{Mesh, corners, with_points};
@@ -28,19 +30,20 @@ impl TriangleIndex {
     /// Gives every triangle that touches one, and some that do not.
     pub(crate) fn near(&self, triangle: &Triangle, found: &mut impl FnMut(u32)) {
         let extent = Extent::of(Aabb::around(*triangle), self.origin);
-        let sieve = Sieve::of(triangle.map(|corner| corner - self.origin));
+        let sieve = LazyCell::new(|| Sieve::of(triangle.map(|corner| corner - self.origin)));
         let is_near = |other: &Extent| extent.overlaps(other) && sieve.passes(other);
-        let mut pending: Vec<Node> = vec![self.tree.root()];
-        while let Some(node) = pending.pop() {
-            match node.halves() {
-                _ if !is_near(node.extent()) => {}
-                Some(halves) => pending.extend(halves),
-                None => node
-                    .items
-                    .iter()
-                    .filter(|item| is_near(&item.extent))
-                    .for_each(|item| found(item.triangle)),
-            }
-        }
+        visit(self.tree.root(), &is_near, found);
+    }
+}
+
+fn visit(node: Node, is_near: &impl Fn(&Extent) -> bool, found: &mut impl FnMut(u32)) {
+    match node.halves() {
+        _ if !is_near(node.extent()) => {}
+        Some(halves) => halves.into_iter().for_each(|half| visit(half, is_near, found)),
+        None => node
+            .items
+            .iter()
+            .filter(|item| is_near(&item.extent))
+            .for_each(|item| found(item.triangle)),
     }
 }

@@ -27,8 +27,16 @@ impl Tiling<'_> {
         self.tile(tile).corners.iter().any(|&corner| self.vertices[corner as usize].is_new)
     }
 
-    /// Some tile must be kept.
-    pub(super) fn assemble(&self, doubles: bool) -> Result<Assembly> {
+    /// In float32, unless doubles leave fewer flaws. Some tile must be kept.
+    pub(super) fn assemble(&self) -> Result<Assembly> {
+        let first = self.rounded(self.limits.needs_doubles)?;
+        if first.flawed.is_empty() || self.limits.needs_doubles {
+            return Ok(first);
+        }
+        Ok(std::cmp::min_by_key(first, self.rounded(true)?, |each| each.flawed.len()))
+    }
+
+    fn rounded(&self, doubles: bool) -> Result<Assembly> {
         let tiles = Vec::from_iter(self.all_tiles().filter(|&tile| self.tile(tile).is_kept));
         let (mut suspects, old): (Vec<u32>, Vec<u32>) =
             tiles.iter().partition(|&&tile| self.is_new(tile));

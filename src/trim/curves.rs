@@ -15,6 +15,10 @@ pub(crate) enum Bend {
     Ravine,
 }
 
+impl Bend {
+    pub(super) const ALL: [Self; 2] = [Self::Ridge, Self::Ravine];
+}
+
 /// A line on the carrier. It ends at a boundary, and where it meets others.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub(crate) struct Curve {

@@ -13,6 +13,8 @@ pub(super) enum Verdict {
     Crossed,
     /// It must be split first.
     Unclear,
+    /// A quick search has not settled it.
+    Doubtful,
 }
 
 pub(super) trait Field: Sync {
@@ -25,14 +27,12 @@ pub(super) trait Field: Sync {
     /// nearby.
     fn value(&self, sample: &Self::Sample, like: &Self::Sample) -> f64;
 
-    /// `pending` is how many tiles share the effort.
-    fn screen(
-        &self,
-        tiling: &Tiling,
-        tile: u32,
-        corners: [Self::Sample; 3],
-        pending: usize,
-    ) -> Verdict;
+    fn screen(&self, tiling: &Tiling, tile: u32, corners: [Self::Sample; 3]) -> Verdict;
+
+    /// Settles one of this many doubtful tiles.
+    fn insist(&self, _: &Tiling, _tile: u32, _: [Self::Sample; 3], _count: usize) -> Verdict {
+        Verdict::Unclear
+    }
 
     /// How near to the curve a root must be.
     fn precision(&self, tiling: &Tiling) -> f64 {

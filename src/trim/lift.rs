@@ -29,7 +29,8 @@ impl Tiling<'_> {
         triangle::unit_normal(&self.placed(tile))
     }
 
-    fn facet(&self, tile: u32) -> Option<u32> {
+    /// `None` if the tile stays flat.
+    pub(super) fn facet(&self, tile: u32) -> Option<u32> {
         let base = self.tile(tile).base;
         self.carrier.facet(base).filter(|_| !self.stays_flat[base as usize])
     }

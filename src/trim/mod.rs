@@ -6,25 +6,19 @@
 //! extremum. docs/trimming.md has the method.
 
 mod assemble;
-mod beam;
 mod carrier;
-mod curvature;
 mod curves;
 mod cut;
-mod distance;
-mod doubts;
 mod field;
 mod lift;
-mod patch;
 mod ridges;
 mod rim;
-mod root;
 mod sheet;
 mod stripe;
+mod tally;
 #[cfg(test)]
 mod tests;
 mod tiling;
-mod trimmer;
 
 pub(crate) use carrier::Carrier;
 pub(crate) use curves::{Bend, Curve};
@@ -35,11 +29,11 @@ use crate::expr::Scene;
 use crate::math::Aabb;
 use crate::mesh::Mesh;
 use assemble::Assembly;
+use tally::Tally;
 use tiling::Tiling;
-use trimmer::Tally;
 
-/// In the last of these attempts, every new vertex stays on the mesh.
-const MAX_ATTEMPTS: usize = 5;
+/// After this many attempts with folds, every new vertex stays on the mesh.
+const LIFTED_ATTEMPTS: usize = 5;
 
 pub(crate) enum Operation {
     Sheet { by: Scene, keeps_inside: bool },
@@ -98,61 +92,37 @@ pub(crate) fn trim(
     limits: Limits,
     control: &Control,
 ) -> Result<Trimmed> {
-    let (mut stays_flat, tally, mut attempt) =
-        (vec![false; mesh.triangles().len()], Tally::default(), 0);
-    loop {
-        attempt += 1;
+    let is_ridges = matches!(operation, Operation::Ridges { .. });
+    // A volume's ridges are those of another function, and its cells' creases would only blur them.
+    let is_flat = is_ridges && matches!(carrier, Carrier::Volume(_));
+    let (mut stays_flat, tally) = (vec![is_flat; mesh.triangles().len()], Tally::default());
+    let mut attempts = 0;
+    let (left, curves) = loop {
         let mut tiling = Tiling::of(mesh, carrier, &stays_flat, limits, control)?;
         let curves = control.within(0.0..0.8, || operation.apply(&mut tiling, &tally))?;
-        let done = |left: Left| Trimmed {
-            left,
-            curves,
-            evaluations: tally.evaluations.load(std::sync::atomic::Ordering::Relaxed),
-            grazed: tally.grazed.load(std::sync::atomic::Ordering::Relaxed),
-        };
-        let is_ridges = matches!(operation, Operation::Ridges { .. });
         match tiling.tiles.iter().filter(|tile| tile.is_kept).count() {
-            0 => return Ok(done(Left::Nothing)),
-            kept if kept == tiling.tiles.len() && !is_ridges => return Ok(done(Left::All)),
+            0 => break (Left::Nothing, curves),
+            kept if kept == tiling.tiles.len() && !is_ridges => break (Left::All, curves),
             _ => {}
         }
-
-        let assemble = |doubles: bool| control.within(0.8..0.8, || tiling.assemble(doubles));
-        let mut best = assemble(limits.needs_doubles)?;
-        if std::env::var_os("DBG").is_some() {
-            eprintln!(
-                "attempt {attempt}: tiles {} flaws32 {}",
-                tiling.tiles.len(),
-                best.flawed.len()
-            );
-        } // DBG
-        if !best.flawed.is_empty() && !limits.needs_doubles {
-            best = std::cmp::min_by_key(best, assemble(true)?, |each| each.flawed.len());
-        }
-        if std::env::var_os("DBG").is_some() {
-            eprintln!(
-                "  flaws {} {:?}",
-                best.flawed.len(),
-                best.flawed.iter().take(3).map(|&t| tiling.placed(t)).collect::<Vec<_>>()
-            );
-        } // DBG
+        let Assembly { mesh, tiles, flawed } = control.within(0.8..0.8, || tiling.assemble())?;
         // Where the true surface is far from the mesh, lifted tiles may fold.
-        let bases = best.flawed.iter().map(|&tile| tiling.tile(tile).base);
-        let lifted = Vec::from_iter(
-            bases.filter(|&base| carrier.facet(base).is_some() && !stays_flat[base as usize]),
-        );
-        if lifted.is_empty() {
-            let Assembly { mesh, tiles, flawed } = best;
-            let bend = |tile: u32| [Bend::Ridge, Bend::Ravine][tiling.tile(tile).class as usize];
+        let lifted = flawed.iter().filter(|&&tile| tiling.facet(tile).is_some());
+        let folded = Vec::from_iter(lifted.map(|&tile| tiling.tile(tile).base));
+        if folded.is_empty() {
+            let bend = |tile: u32| Bend::ALL[tiling.tile(tile).class as usize];
             let bends = is_ridges.then(|| tiles.into_iter().map(bend).collect());
-            return Ok(done(Left::Part { mesh, bends, flaws: flawed.len() }));
+            break (Left::Part { mesh, bends, flaws: flawed.len() }, curves);
         }
         drop(tiling);
-        lifted.into_iter().for_each(|base| stays_flat[base as usize] = true);
-        if attempt + 1 == MAX_ATTEMPTS {
+        folded.into_iter().for_each(|base| stays_flat[base as usize] = true);
+        attempts += 1;
+        if attempts == LIFTED_ATTEMPTS {
             stays_flat.fill(true);
         }
-    }
+    };
+    let (evaluations, grazed) = (tally.evaluations.into_inner(), tally.grazed.into_inner());
+    Ok(Trimmed { left, curves, evaluations, grazed })
 }
 
 impl Operation {
@@ -178,7 +148,7 @@ impl Operation {
                 let found = control
                     .within(0.0..0.5, || ridges::trace(tiling, min_strength, width, tally))?;
                 let (mut curves, mut edges) = (Vec::new(), Vec::new());
-                for (lines, kind) in found.iter().zip([Bend::Ridge, Bend::Ravine]) {
+                for (lines, kind) in found.iter().zip(Bend::ALL) {
                     let strength = |vertex: u32| lines.strengths.get(&vertex).copied();
                     curves.extend(curves::chained(tiling, &lines.edges, Some(kind), strength));
                     edges.extend(lines.edges.iter().map(|&edge| (edge, kind as u8)));

@@ -55,8 +55,10 @@ fn a_handle_within_one_ribbon_is_a_cycle_too() {
 #[test]
 fn the_loops_of_all_handles_are_independent() {
     let control = Control::unlimited();
-    for mesh in noisy_meshes() {
-        let (_, handles) = handles::find(&mesh, Extent::All, &control).unwrap();
+    let extents = [Extent::All, Extent::AllOfGrid].into_iter();
+    for (mesh, extent) in extents.flat_map(|extent| noisy_meshes().map(move |mesh| (mesh, extent)))
+    {
+        let (_, handles) = handles::find(&mesh, extent, &control).unwrap();
         let surface = Surface::of(&mesh, &control).unwrap();
         // Each edge is its own coordinate, and each face's rim counts as nothing.
         let chain = |edges: Vec<u32>| {
@@ -74,7 +76,12 @@ fn the_loops_of_all_handles_are_independent() {
             is_new(chain(Vec::from_iter(3 * face..3 * face + 3)));
         }
         let loops = handles.iter().flat_map(|handle| &handle.loops);
-        let rank = loops.filter(|each| is_new(chain(surface.edges_along(&each.ring)))).count();
+        let along_left_ends = |each: &handles::Loop| {
+            let ends = Vec::from_iter(each.gates.iter().map(|gate| surface.head(gate.edge)));
+            let steps = crate::math::polygon::sides(&ends).filter(|[from, to]| from != to);
+            surface.edges_along(&Vec::from_iter(steps.map(|[from, _]| from)))
+        };
+        let rank = loops.filter(|each| is_new(chain(along_left_ends(each)))).count();
         let genus = survey(&mesh).genus().unwrap();
         assert_eq!([handles.len() as u64, rank as u64], [genus, 2 * genus]);
         assert_eq!(Classes::of(&surface, &control).unwrap().genus, genus);

@@ -3,22 +3,20 @@
 //! Tiles are bisected until the curve is as good as straight in each. Then each edge that it
 //! crosses is split at its root.
 
+mod root;
+mod split;
+
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 
 use super::field::{Field, Verdict};
-use super::root;
 use super::tiling::{Ends, State, Tiling, edges_of, sorted};
 use crate::error::Result;
 use crate::math::{Vec3, triangle};
 use crate::mesh::half_edges::{face, next};
 
-/// The shares of the tolerance for a chord's distance from the curve, and for taking a vertex in
-/// place of a root.
+/// Of the tolerance, for a chord's distance from the curve.
 const CHORD_SHARE: f64 = 0.7;
-const SNAP_SHARE: f64 = 0.25;
-/// A triangle lower than this many grains may not survive rounding.
-const LEAST_HEIGHT: f64 = 4.0;
 /// For the lists and tables of a cut.
 const BYTES_PER_TILE: usize = 160;
 
@@ -61,14 +59,14 @@ impl<F: Field> Cut<'_, '_, F> {
         let budget = &self.tiling.control.budget;
         let _held = budget.reserve::<[u8; BYTES_PER_TILE]>(self.tiles.len(), "trimming")?;
         self.sample_corners(&pending)?;
-        let verdicts = self.for_each(&pending, |tile| self.screen(tile, pending.len()))?;
+        let verdicts = self.verdicts(&pending)?;
         let crossed =
             pending.iter().zip(&verdicts).filter(|(_, verdict)| **verdict == Verdict::Crossed);
         self.find_roots(crossed.map(|(&tile, _)| tile))?;
         let judged = Vec::from_iter(pending.iter().copied().zip(verdicts));
         let states = self.for_each(&judged, |(tile, verdict)| match verdict {
             Verdict::Side(is_below) => State::Side(is_below),
-            Verdict::Unclear => self.tiling.tile(tile).state,
+            Verdict::Unclear | Verdict::Doubtful => self.tiling.tile(tile).state,
             Verdict::Crossed => self.check_chord(tile),
         })?;
 
@@ -121,14 +119,29 @@ impl<F: Field> Cut<'_, '_, F> {
         self.tiling.tile(tile).corners.map(|vertex| self.samples[&vertex])
     }
 
-    fn screen(&self, tile: u32, pending: usize) -> Verdict {
+    fn verdicts(&self, tiles: &[u32]) -> Result<Vec<Verdict>> {
+        let mut verdicts = self.for_each(tiles, |tile| self.screen(tile))?;
+        let doubtful =
+            Vec::from_iter((0..tiles.len()).filter(|&index| verdicts[index] == Verdict::Doubtful));
+        let insist = |tile: u32| {
+            self.field.insist(self.tiling, tile, self.corner_samples(tile), doubtful.len())
+        };
+        for (&index, verdict) in
+            doubtful.iter().zip(self.for_each(&doubtful, |index| insist(tiles[index]))?)
+        {
+            verdicts[index] = verdict;
+        }
+        Ok(verdicts)
+    }
+
+    fn screen(&self, tile: u32) -> Verdict {
         let size = triangle::longest_side(&self.tiling.placed(tile));
         let is_too_large =
             matches!(self.tiling.tile(tile).state, State::Pending(most) if size > f64::from(most));
         if is_too_large && self.crossed_edges(tile).next().is_some() {
             return Verdict::Unclear;
         }
-        match self.field.screen(self.tiling, tile, self.corner_samples(tile), pending) {
+        match self.field.screen(self.tiling, tile, self.corner_samples(tile)) {
             Verdict::Unclear if size <= 2.0 * self.tiling.limits.grain => Verdict::Crossed,
             verdict => verdict,
         }
@@ -197,74 +210,5 @@ impl<F: Field> Cut<'_, '_, F> {
             }
         }
         State::Ready
-    }
-
-    /// The end of an edge that stands in for its root, as the triangles between them would be too
-    /// low. That may not move a vertex of another curve into this one, and close a narrow slit.
-    fn snapped_end(&self, edge: u32) -> Option<u32> {
-        let (tiling, ends) = (&*self.tiling, self.tiling.ends(edge));
-        let ([from, to], limits) = (tiling.segment(edge), tiling.limits);
-        let heights = [Some(edge), tiling.twin(edge)].into_iter().flatten();
-        let height = heights
-            .map(|edge| triangle::height(tiling.placed(face(edge))))
-            .fold(f64::MAX, f64::min);
-        let near = (LEAST_HEIGHT * limits.grain / height).min(0.1) * (to - from).norm();
-        ends.into_iter().find(|&end| {
-            let is_pinned = tiling.vertices[end as usize].is_on_curve;
-            let most = if is_pinned { 2.0 * limits.grain } else { SNAP_SHARE * limits.tolerance };
-            (self.roots[&sorted(ends)] - tiling.point(end)).norm() <= near.min(most)
-        })
-    }
-
-    fn split_at_roots(&mut self, mark: u32) -> Result<()> {
-        let is_ready = |&tile: &u32| self.tiling.tile(tile).state == State::Ready;
-        let mut ready = Vec::from_iter(self.tiles.iter().copied().filter(is_ready));
-        let edges = Vec::from_iter(ready.iter().flat_map(|&tile| self.crossed_edges(tile)));
-        let mut on_curve =
-            HashSet::from_iter(edges.iter().filter_map(|&edge| self.snapped_end(edge)));
-        let chords = Vec::from_iter(ready.iter().filter_map(|&tile| self.chord(tile)));
-        let mut stand_ins: HashMap<Ends, Option<u32>> = HashMap::default();
-        for ends in edges.iter().map(|&edge| sorted(self.tiling.ends(edge))) {
-            let gap = |&end: &u32| (self.roots[&ends] - self.tiling.point(end)).norm().to_bits();
-            stand_ins.insert(
-                ends,
-                ends.into_iter().filter(|end| on_curve.contains(end)).min_by_key(gap),
-            );
-        }
-
-        while let Some(tile) = ready.pop() {
-            let ends = |edge: u32| sorted(self.tiling.ends(edge));
-            let is_uncut = |&edge: &u32| stand_ins.get(&ends(edge)) == Some(&None);
-            let Some(edge) = edges_of(tile).into_iter().find(is_uncut) else { continue };
-            let (ends, count) = (ends(edge), self.tiling.tiles.len() as u32);
-            let vertex = self.tiling.split(edge, self.roots[&ends])?;
-            stand_ins.insert(ends, Some(vertex));
-            on_curve.insert(vertex);
-            ready.extend([tile].into_iter().chain(count..self.tiling.tiles.len() as u32));
-        }
-        self.list_new_tiles();
-
-        for chord in chords {
-            let ends = chord.map(|ends| stand_ins.get(&ends).copied().flatten().unwrap_or(ends[0]));
-            if ends[0] != ends[1] {
-                self.tiling.curves.insert(sorted(ends), mark);
-                ends.iter().for_each(|&end| self.tiling.vertices[end as usize].is_on_curve = true);
-            }
-        }
-        let is_open = |&tile: &u32| !matches!(self.tiling.tile(tile).state, State::Side(_));
-        let open = Vec::from_iter(self.tiles.iter().copied().filter(is_open));
-        let sides = self.for_each(&open, |tile| {
-            let off_curve =
-                self.tiling.tile(tile).corners.into_iter().filter(|each| !on_curve.contains(each));
-            let mut values =
-                off_curve.map(|each| self.field.value(&self.samples[&each], &self.samples[&each]));
-            values
-                .find(|&value| value != 0.0)
-                .map_or_else(|| self.field.is_below_within(self.tiling, tile), |value| value < 0.0)
-        })?;
-        for (tile, is_below) in open.into_iter().zip(sides) {
-            self.tiling.tiles[tile as usize].state = State::Side(is_below);
-        }
-        Ok(())
     }
 }

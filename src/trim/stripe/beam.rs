@@ -1,8 +1,8 @@
 //! Straight paths along the tiles that start from one edge or vertex, and enter a tile together.
 
-use super::tiling::Tiling;
 use crate::math::{Vec3, angle_between, nearest_on_segment};
 use crate::mesh::half_edges::face;
+use crate::trim::tiling::Tiling;
 
 /// Where the paths start, once the tiles that they cross are unfolded into one plane.
 #[derive(Clone, Copy)]

@@ -3,11 +3,11 @@
 //! The function's enclosure is rigorous. How far the carrier bulges from the triangle is measured
 //! at four points and by its normals, and doubled.
 
-use super::carrier::Probe;
-use super::lift::Support;
-use super::tiling::{Tiling, edges_of};
 use crate::math::triangle::{self, Triangle};
 use crate::math::{Aabb, Interval, Vec3, polygon};
+use crate::trim::carrier::Probe;
+use crate::trim::lift::Support;
+use crate::trim::tiling::{Tiling, edges_of};
 
 #[derive(Clone, Copy)]
 pub(super) struct Patch {

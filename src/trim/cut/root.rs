@@ -1,9 +1,9 @@
 //! Finds where a field is zero on the carrier over an edge.
 
-use super::field::Field;
-use super::tiling::Tiling;
 use crate::math::Vec3;
 use crate::mesh::half_edges::face;
+use crate::trim::field::Field;
+use crate::trim::tiling::Tiling;
 
 const MAX_STEPS: usize = 100;
 

@@ -4,21 +4,24 @@
 //! direction has one, so here the directions are turned alike across each edge, the two kinds are
 //! cut apart, and tiles around an umbilic are left out.
 
+mod creases;
+mod curvature;
+
 use std::collections::BTreeMap;
-use std::sync::atomic::Ordering::Relaxed;
 
 use foldhash::HashMap;
 use rayon::prelude::*;
 
 use super::carrier::Carrier;
-use super::curvature::{Principal, principals};
 use super::cut::cut;
 use super::field::{Field, Verdict, straddle};
+use super::tally::Tally;
 use super::tiling::{State, Tiling, edges_of};
-use super::trimmer::Tally;
 use crate::error::Result;
 use crate::math::{Vec3, triangle};
 use crate::mesh::half_edges::face;
+use creases::{crease, refine_creases};
+use curvature::{Principal, principals};
 
 /// As shares of the curvature's square and cube: a slope, and a fall of it, that are only noise.
 /// A cylinder or a torus has no ridge.
@@ -26,8 +29,6 @@ const LEAST_SLOPE: f64 = 1e-7;
 const LEAST_PEAK: f64 = 1e-4;
 /// Directions that agree less than this cosine are too far apart to be turned alike.
 const LEAST_AGREEMENT: f64 = 0.8;
-/// The sine of the least turn that makes a crease.
-const LEAST_CREASE: f64 = 0.02;
 
 /// The lines of one kind.
 #[derive(Default)]
@@ -108,39 +109,6 @@ fn curved_facet(tiling: &Tiling, tile: u32) -> Option<u32> {
     })
 }
 
-/// The kind of line that an edge between two surfaces is.
-fn crease(tiling: &Tiling, edge: u32) -> Option<usize> {
-    let tiles = [face(edge), face(tiling.twin(edge)?)];
-    let [own, other] = tiles.map(|tile| tiling.carrier.facet(tiling.tile(tile).base));
-    if own? == other? {
-        return None;
-    }
-    let [from, to] = tiling.segment(edge);
-    let [own, other] =
-        tiles.map(|tile| tiling.true_normal(&tiling.tile_support(tile), from.lerp(&to, 0.5)));
-    let turn = own.cross(&other).dot(&(to - from).normalize());
-    (turn.abs() > LEAST_CREASE || own.dot(&other) < 0.0).then_some(usize::from(turn < 0.0))
-}
-
-fn refine_creases(tiling: &mut Tiling) -> Result<()> {
-    let middle = |tiling: &Tiling, edge: u32| tiling.middle(edge, |_, _| None);
-    loop {
-        let sags = |edge: u32| {
-            let [from, to] = tiling.segment(edge);
-            crease(tiling, edge).is_some()
-                && (middle(tiling, edge) - from.lerp(&to, 0.5)).norm()
-                    > tiling.limits.tolerance / 2.0
-        };
-        let tiles =
-            tiling.all_tiles().into_par_iter().filter(|&tile| edges_of(tile).into_iter().any(sags));
-        let tiles: Vec<_> = tiles.map(|tile| (tile, tiling.tile(tile).corners)).collect();
-        if tiles.is_empty() {
-            return Ok(());
-        }
-        tiling.bisect_each(tiles, middle)?;
-    }
-}
-
 impl Slopes<'_> {
     /// The curvature at a point where its slope is zero, if it is a maximum and strong enough.
     fn peak(&self, tiling: &Tiling, tile: u32, point: Vec3) -> Option<f64> {
@@ -158,7 +126,7 @@ impl Field for Slopes<'_> {
     type Sample = [Principal; 2];
 
     fn sample(&self, tiling: &Tiling, tile: u32, point: Vec3) -> Self::Sample {
-        self.tally.evaluations.fetch_add(1, Relaxed);
+        self.tally.evaluated(1);
         let facet = tiling.carrier.facet(tiling.tile(tile).base);
         facet
             .map(|facet| principals(tiling.carrier, facet, point, tiling.normal(tile)))
@@ -171,7 +139,7 @@ impl Field for Slopes<'_> {
         if is_noise { 0.0 } else { slope * direction.dot(&like[self.kind].direction).signum() }
     }
 
-    fn screen(&self, tiling: &Tiling, tile: u32, samples: [Self::Sample; 3], _: usize) -> Verdict {
+    fn screen(&self, tiling: &Tiling, tile: u32, samples: [Self::Sample; 3]) -> Verdict {
         const NO_LINE: Verdict = Verdict::Side(false);
         let (corners, [a, b, c]) = (tiling.placed(tile), samples.map(|each| each[self.kind]));
         let size = triangle::longest_side(&corners);

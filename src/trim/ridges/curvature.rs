@@ -1,7 +1,7 @@
 //! The principal curvatures of a level set, and how each changes along its own direction.
 
-use super::carrier::Carrier;
 use crate::math::{Derivatives, Vec3};
+use crate::trim::carrier::Carrier;
 
 /// One principal curvature, with the sign that makes its lines maxima: positive where the surface
 /// is convex for the greater, and where it is concave for the lesser.

@@ -11,11 +11,11 @@ use std::f64::consts::PI;
 use foldhash::HashSet;
 
 use super::beam::{Beam, Origin};
-use super::tiling::{Ends, Tiling, edges_of, sorted};
 use crate::control::List;
 use crate::error::Result;
 use crate::math::{Vec3, angle_between};
 use crate::mesh::half_edges::{NONE, face, next, previous};
+use crate::trim::tiling::{Ends, Tiling, edges_of, sorted};
 
 const PURPOSE: &str = "measuring the stripes";
 /// In radians. The beams beside a gap this narrow span it well enough.

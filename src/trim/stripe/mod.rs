@@ -2,15 +2,18 @@
 //!
 //! The paper steps aside along each edge that the curve crosses, so its stripes vary in width.
 
+mod beam;
+mod distance;
+
 use rayon::prelude::*;
 
 use super::cut::cut;
-use super::distance::Distances;
 use super::field::{Field, Verdict, straddle};
 use super::tiling::{State, Tiling};
 use crate::error::Result;
 use crate::math::Vec3;
 use crate::mesh::half_edges::NONE;
+use distance::Distances;
 
 /// A line across a tile is sampled at most this often.
 const MAX_STRIDES: f64 = 32.0;
@@ -56,7 +59,7 @@ impl Field for Stripe {
         *sample
     }
 
-    fn screen(&self, tiling: &Tiling, tile: u32, values: [f64; 3], _: usize) -> Verdict {
+    fn screen(&self, tiling: &Tiling, tile: u32, values: [f64; 3]) -> Verdict {
         let corners = tiling.placed(tile);
         // A distance changes no faster than the way, so its size is a safe stride.
         let strays = |from: usize, to: Vec3| {
