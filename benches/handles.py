@@ -1,4 +1,4 @@
-"""Repairs to genus 0: scans beside scikit-image's bare extraction, and volumes beyond the memory."""
+"""Repairs to genus 0: scans beside scikit-image's extraction, and volumes beyond the memory."""
 
 import argparse
 import tempfile
@@ -9,8 +9,10 @@ from typing import Any
 
 import nibabel
 import numpy as np
-from harness import Run, judge, run, table
+from numpy.typing import NDArray
 from skimage.measure import marching_cubes
+
+from harness import Run, judge, run, table
 
 TO_SPHERE = {"topology": {"keep": "largest", "target_genus": 0}}
 MIB = 1 << 20
@@ -32,7 +34,7 @@ def is_sphere(each: Run) -> bool:
     return bool(topology["watertight"] and (topology["shells"], topology["genus"]) == (1, 0))
 
 
-def peer_ms(samples: Any, level: float) -> float:
+def peer_ms(samples: NDArray[Any], level: float) -> float:
     start = time.perf_counter()
     marching_cubes(samples, level)
     return 1e3 * (time.perf_counter() - start)

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import judge, run, table
 from numpy.typing import NDArray
 from skimage.measure import marching_cubes
+
+from harness import judge, run, table
 
 Array = NDArray[Any]
 EXAMPLES = Path(__file__).parent.parent / "examples"
