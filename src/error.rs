@@ -76,8 +76,39 @@ impl Error {
         self
     }
 
+    pub(crate) fn in_label(mut self, label: i128) -> Self {
+        if !matches!(self.kind, Kind::Canceled | Kind::Deadline) {
+            self.message = format!("label {label}: {}", self.message);
+        }
+        self
+    }
+
     pub(crate) fn invalid_job(path: impl Into<String>, message: impl Into<String>) -> Self {
         Kind::InvalidJob.error(message).at(path)
+    }
+
+    pub(crate) fn invalid_file(message: impl Into<String>) -> Self {
+        Kind::InvalidFile.error(message)
+    }
+
+    /// For a file that may be sound, but is of a kind that cannot be read.
+    pub(crate) fn unsupported(message: impl Into<String>) -> Self {
+        Kind::NotSupported.error(message)
+    }
+
+    pub(crate) fn truncated_in(part: impl Display) -> Self {
+        Kind::TruncatedFile.error(format!("the file is truncated inside its {part}"))
+    }
+
+    /// For a failure of another crate's decoder, which may only be passing on one of ours.
+    pub(crate) fn in_decoder(part: impl Display, cause: std::io::Error) -> Self {
+        match cause.downcast::<Error>() {
+            Ok(error) => error,
+            Err(cause) if cause.kind() == std::io::ErrorKind::UnexpectedEof => {
+                Self::truncated_in(part)
+            }
+            Err(cause) => Self::invalid_file(format!("the {part} is damaged: {cause}")),
+        }
     }
 
     /// Refuses the first field of a stage that is at fault, with its message.

@@ -25,6 +25,7 @@ mod extract;
 mod formats;
 #[cfg(feature = "server")]
 mod http;
+mod input;
 mod job;
 mod math;
 mod mesh;

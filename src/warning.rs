@@ -16,3 +16,10 @@ impl Warning {
         Self { code, message: message.into() }
     }
 }
+
+/// For messages: the first few of a list.
+pub(crate) fn listed(items: impl ExactSizeIterator<Item = String>) -> String {
+    const MOST: usize = 16;
+    let more = items.len().checked_sub(MOST + 1).map(|more| format!("and {} more", more + 1));
+    Vec::from_iter(items.take(MOST).chain(more)).join(", ")
+}

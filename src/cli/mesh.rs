@@ -6,7 +6,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::resources::Resources;
-use super::{Failure, local};
+use super::{Failure, finite, local, resolved};
 use crate::formats::{MeshFormat, VolumeFormat};
 use crate::job::{Destination, Job};
 
@@ -42,7 +42,7 @@ pub(super) struct Arguments {
 #[command(next_help_heading = "Source")]
 #[serde(tag = "type", rename = "volume")]
 struct Source {
-    /// A volume (NIfTI, NRRD, npy or raw) or a mesh (.stl, .ply, .obj or .off), with or without gzip
+    /// A volume, a folder or a zip of slices, or a mesh (.stl, .ply, .obj, .off, .glb or .3mf)
     #[arg(value_name = "INPUT", help_heading = None)]
     file: String,
     /// The level of the surface [default: the midpoint of two values, else Otsu's level]
@@ -54,6 +54,18 @@ struct Source {
     /// Mesh the samples with exactly this value
     #[arg(long, value_name = "ID", value_parser = label)]
     label: Option<serde_json::Number>,
+    /// Mesh each of these labels, or all but 0: as parts of a .glb or .3mf, else as OUTPUT-<id>
+    #[arg(long, value_name = "IDS|all", value_parser = labels, allow_hyphen_values = true)]
+    labels: Option<serde_json::Value>,
+    /// Which volume of a folder or a zip: a DICOM series' number or UID, or a file's name
+    #[arg(long, value_name = "NAME")]
+    series: Option<String>,
+    /// DICOM: the first and the last slice to use, from 0
+    #[arg(long, value_name = "FIRST,LAST", value_delimiter = ',')]
+    slices: Option<Vec<u64>>,
+    /// VTK: which array [default: the active scalars]
+    #[arg(long, value_name = "NAME")]
+    array: Option<String>,
     /// trilinear (default), join_inside, join_outside (default for a label), min_triangles,
     /// max_genus, max_shells or min_shells
     #[arg(long, value_name = "RULE")]
@@ -77,7 +89,7 @@ struct Source {
     #[arg(long)]
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     balanced: bool,
-    /// Which volume of a 4-D file, from 0
+    /// Which volume of a 4-D file, or which channel, from 0
     #[arg(long, value_name = "N")]
     frame: Option<u64>,
     /// Raw data: the samples along x (fastest), y and z
@@ -196,16 +208,13 @@ impl Source {
     }
 }
 
-/// One spelling of a path, whether or not the file is there yet.
-fn resolved(path: &Path) -> PathBuf {
-    path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.to_owned())
-}
-
-/// JSON would turn NaN and infinity into null, which means "not given".
-fn finite(text: &str) -> Result<f64, &'static str> {
-    text.parse().ok().filter(|value: &f64| value.is_finite()).ok_or("this is not a finite number")
-}
-
 fn label(text: &str) -> Result<serde_json::Number, &'static str> {
     text.parse().ok().and_then(serde_json::Number::from_i128).ok_or("this is not a 64-bit integer")
+}
+
+fn labels(text: &str) -> Result<serde_json::Value, &'static str> {
+    match text {
+        "all" => Ok(text.into()),
+        _ => text.split(',').map(|id| label(id.trim())).collect(),
+    }
 }

@@ -1,7 +1,10 @@
 //! The command line, with one file for each command.
 
+mod check;
 mod local;
 mod mesh;
+#[cfg(feature = "server")]
+mod package;
 mod progress;
 #[cfg(feature = "server")]
 mod remote;
@@ -12,12 +15,34 @@ mod serve;
 mod summary;
 
 use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use clap::Parser;
+use serde::{Deserialize, Serialize};
 
 /// Whatever ends a command with status 2.
 type Failure = Box<dyn std::error::Error + Send + Sync>;
+
+/// Why a job has no report, here or on a server.
+#[derive(Debug, Serialize, Deserialize, thiserror::Error)]
+#[error("{detail}")]
+struct Problem {
+    code: String,
+    detail: String,
+}
+
+impl Problem {
+    fn of_server(detail: impl Into<String>) -> Self {
+        Self { code: "server_error".into(), detail: detail.into() }
+    }
+}
+
+impl From<crate::Error> for Problem {
+    fn from(error: crate::Error) -> Self {
+        Self { code: error.code().into(), detail: error.to_string() }
+    }
+}
 
 /// Turns volume scans into sound triangle meshes, and reports their topology.
 #[derive(Parser)]
@@ -33,6 +58,8 @@ enum Command {
     Run(run::Arguments),
     /// Mesh one volume into one file
     Mesh(Box<mesh::Arguments>),
+    /// Validate mesh files, for a person or a CI system
+    Check(Box<check::Arguments>),
     /// Print the OpenAPI description of the HTTP service
     #[cfg(feature = "server")]
     Openapi,
@@ -45,6 +72,7 @@ pub fn main() -> ExitCode {
         Command::Serve(arguments) => arguments.run().map(|()| true),
         Command::Run(arguments) => arguments.run(),
         Command::Mesh(arguments) => arguments.run(),
+        Command::Check(arguments) => arguments.run(),
         #[cfg(feature = "server")]
         Command::Openapi => print(&crate::http::openapi_json()).map(|()| true),
     };
@@ -66,9 +94,22 @@ fn print(text: &str) -> Result<(), Failure> {
     }
 }
 
-/// Writes a line to standard error. Text from a file must not reach the terminal as control codes.
 fn complain(line: &str) {
-    let printable =
-        |c: char| if c.is_control() { c.escape_default().to_string() } else { c.into() };
-    let _ = writeln!(std::io::stderr(), "{}", line.chars().map(printable).collect::<String>());
+    let _ = writeln!(std::io::stderr(), "{}", printable(line));
+}
+
+/// Text from a file must not reach a terminal as control codes, or a CI log as a command.
+fn printable(text: &str) -> String {
+    let shown = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.into() };
+    text.chars().map(shown).collect::<String>().replace("##[", "## [")
+}
+
+/// One spelling of a path, whether or not the file is there yet.
+fn resolved(path: &Path) -> PathBuf {
+    path.canonicalize().or_else(|_| std::path::absolute(path)).unwrap_or_else(|_| path.to_owned())
+}
+
+/// JSON would turn NaN and infinity into null, which means "not given".
+fn finite(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|value: &f64| value.is_finite()).ok_or("this is not a finite number")
 }

@@ -1,19 +1,20 @@
-//! `isogenus run --server`: uploads a job's files, follows the job, and fetches what it made.
+//! `--server`: uploads a job's files, follows the job, and fetches what it made.
 
-use std::fs::File;
-use std::io;
+use std::io::{self, Seek};
 use std::path::{Component, Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use serde_json::Value;
 use ureq::http::{Response, StatusCode};
 use ureq::{Agent, Body, RequestBuilder};
 
-use super::Failure;
 use super::progress::Bar;
 use super::summary::Summary;
-use crate::job::{InputFile, Job, REPORT_NAME, write_whole};
+use super::{Failure, Problem, package, printable};
+use crate::error::Kind;
+use crate::job::{Job, REPORT_NAME, write_whole};
 use crate::store::Status;
 
 const POLL: Duration = Duration::from_millis(200);
@@ -24,7 +25,7 @@ const PATIENCE: Duration = Duration::from_secs(300);
 #[group(id = "remote")]
 #[command(next_help_heading = "Server")]
 pub(super) struct Arguments {
-    /// Run the job on this isogenus service
+    /// Work on this isogenus service
     #[arg(long, env = "ISOGENUS_SERVER", value_name = "URL")]
     server: Option<String>,
     /// The key for that service
@@ -49,7 +50,7 @@ struct RemoteJob {
     status: Status,
     stage: Option<String>,
     progress: f64,
-    report: Option<Summary>,
+    report: Option<Value>,
     artifacts: Vec<Artifact>,
     error: Option<Problem>,
 }
@@ -59,17 +60,21 @@ struct Artifact {
     name: String,
 }
 
-#[derive(Deserialize)]
-struct Problem {
-    detail: String,
-}
-
 type Reply = Result<Response<Body>, ureq::Error>;
 
+impl RemoteJob {
+    fn take_report(&mut self) -> Result<Value, Problem> {
+        let report = self.report.take().filter(|_| self.status == Status::Succeeded);
+        report.ok_or_else(|| {
+            self.error.take().unwrap_or(Problem::of_server("the job was canceled on the server"))
+        })
+    }
+}
+
 impl Arguments {
-    /// `None` if the job is to run here.
-    pub(super) fn client(self) -> Result<Option<Client>, Failure> {
-        let Some(url) = self.server.filter(|url| !url.is_empty()) else { return Ok(None) };
+    /// `None` if the job is to run here. A wrong key is found now, before a large file is on its way.
+    pub(super) fn client(&self) -> Result<Option<Client>, Failure> {
+        let Some(url) = self.server.as_ref().filter(|url| !url.is_empty()) else { return Ok(None) };
         if !url.starts_with("http://") && !url.starts_with("https://") {
             return Err(format!("the server {url:?} must start with http:// or https://").into());
         }
@@ -81,32 +86,19 @@ impl Arguments {
             .timeout_connect(Some(Duration::from_secs(30)))
             .timeout_recv_response(Some(PATIENCE));
         let url = url.trim_end_matches('/').to_owned();
-        Ok(Some(Client { agent: config.build().into(), url, key: self.api_key }))
+        let client = Client { agent: config.build().into(), url, key: self.api_key.clone() };
+        client.accept(client.get("/v1/jobs?limit=1"))?;
+        Ok(Some(client))
     }
 }
 
 impl Client {
     /// Returns whether the job's expectations were met. The job stays on the server; its uploads
     /// do not.
-    pub(super) fn run(&self, mut job: Job, out: &Path, quiet: bool) -> Result<bool, Failure> {
-        // A wrong key is found before a large file is on its way.
-        self.accept(self.get("/v1/jobs?limit=1"))?;
-        let (bar, mut uploads) = ((!quiet).then(Bar::new), Vec::new());
-        let ended = self
-            .upload_files(&mut job, &mut uploads, bar.as_ref())
-            .and_then(|()| self.follow(&job, bar.as_ref()));
-        for id in uploads {
-            let _ =
-                self.authorized(self.agent.delete(format!("{}/v1/files/{id}", self.url))).call();
-        }
-        let ended = ended?;
-        let (Status::Succeeded, Some(summary)) = (ended.status, &ended.report) else {
-            return Err(ended
-                .error
-                .map_or("the job was canceled on the server".into(), |problem| {
-                    problem.detail.into()
-                }));
-        };
+    pub(super) fn run(&self, job: Job, out: &Path, quiet: bool) -> Result<bool, Failure> {
+        let bar = (!quiet).then(Bar::new);
+        let mut ended = self.run_to_end(job, bar.as_ref())?;
+        let summary: Summary = serde_json::from_value(ended.take_report()?)?;
         // The report comes last, as it does in a local run: once it is there, all is.
         let mut artifacts: Vec<&Artifact> = ended.artifacts.iter().collect();
         artifacts.sort_by_key(|artifact| artifact.name == REPORT_NAME);
@@ -114,6 +106,26 @@ impl Client {
         let files: Vec<PathBuf> = files.collect::<Result<_, _>>()?;
         drop(bar);
         summary.show(&files, quiet)
+    }
+
+    /// Nothing stays on the server.
+    pub(super) fn report(&self, job: Job) -> Result<Value, Problem> {
+        let mut ended = self.run_to_end(job, None).map_err(|failure| {
+            match failure.downcast::<crate::Error>() {
+                Ok(error) => Problem::from(*error),
+                Err(other) => Problem::of_server(other.to_string()),
+            }
+        })?;
+        self.delete(&format!("/v1/jobs/{}", ended.id));
+        ended.take_report()
+    }
+
+    fn run_to_end(&self, mut job: Job, bar: Option<&Bar>) -> Result<RemoteJob, Failure> {
+        let mut uploads = Vec::new();
+        let ended =
+            self.upload_files(&mut job, &mut uploads, bar).and_then(|()| self.follow(&job, bar));
+        uploads.iter().for_each(|id| self.delete(&format!("/v1/files/{id}")));
+        ended
     }
 
     fn upload_files(
@@ -124,21 +136,25 @@ impl Client {
     ) -> Result<(), Failure> {
         let original = job.clone();
         for (_, file) in job.files_mut() {
-            let InputFile { path, name } = original.local_file(file);
-            if !path.is_file() {
+            let input = original.local_file(file);
+            if !input.path.is_file() && !input.path.is_dir() {
                 // The id of an earlier upload is passed on as it is.
-                uuid::Uuid::try_parse(&name).map_err(|_| format!("there is no file {path:?}"))?;
+                let missing =
+                    |_| Kind::FileNotFound.error(format!("there is no file {:?}", input.path));
+                uuid::Uuid::try_parse(&input.name).map_err(missing)?;
                 continue;
             }
             bar.inspect(|bar| bar.show("upload", 0.0));
-            let content =
-                File::open(&path).map_err(|cause| format!("cannot read {path:?}: {cause}"))?;
-            let name = path.file_name().unwrap_or_default().to_string_lossy();
-            let request = self
-                .authorized(self.agent.post(format!("{}/v1/files", self.url)))
-                .query("name", name);
-            // A refusal then comes before the body, and not as a broken connection.
-            let reply = request.header("expect", "100-continue").send(content);
+            let (content, name) = package::of(&input, original.reads_volume_header())?;
+            let reply = patiently(|| {
+                (&content).rewind()?;
+                let request = self.authorized(self.agent.post(format!("{}/v1/files", self.url)));
+                // A refusal then comes before the body, and not as a broken connection.
+                request
+                    .query("name", printable(&name))
+                    .header("expect", "100-continue")
+                    .send(&content)
+            });
             *file = self.json::<Upload>(reply)?.id;
             uploads.push(file.clone());
         }
@@ -181,7 +197,12 @@ impl Client {
         self.authorized(self.agent.get(format!("{}{route}", self.url))).call()
     }
 
-    fn authorized<Kind>(&self, request: RequestBuilder<Kind>) -> RequestBuilder<Kind> {
+    /// To tidy up, so a failure does not matter.
+    fn delete(&self, route: &str) {
+        let _ = self.authorized(self.agent.delete(format!("{}{route}", self.url))).call();
+    }
+
+    fn authorized<B>(&self, request: RequestBuilder<B>) -> RequestBuilder<B> {
         match &self.key {
             Some(key) => request.header("authorization", format!("Bearer {key}")),
             None => request,

@@ -1,5 +1,6 @@
 //! The few lines that tell a person how a job went.
 
+use std::fmt;
 use std::path::PathBuf;
 
 use serde::Deserialize;
@@ -7,13 +8,17 @@ use serde::de::IgnoredAny;
 use serde_json::{Map, Value};
 
 use super::{Failure, complain, print};
+use crate::warning::listed;
 
 /// The parts of a report that are shown. It may come from a server of another version.
 #[derive(Deserialize)]
 pub(super) struct Summary {
     source: Map<String, Value>,
-    mesh: Mesh,
-    topology: Topology,
+    pub(super) mesh: Mesh,
+    pub(super) topology: Topology,
+    pub(super) findings: Option<Vec<Finding>>,
+    #[serde(default)]
+    parts: Vec<IgnoredAny>,
     certificate: Option<Certificate>,
     repair: Option<Repair>,
     trim: Option<Trim>,
@@ -25,21 +30,29 @@ pub(super) struct Summary {
 }
 
 #[derive(Deserialize)]
-struct Mesh {
+pub(super) struct Mesh {
     vertices: u64,
-    triangles: u64,
+    pub(super) triangles: u64,
     area: f64,
     volume: Option<f64>,
 }
 
 #[derive(Deserialize)]
-struct Topology {
-    shells: u64,
-    genus: Option<u64>,
+pub(super) struct Topology {
+    pub(super) shells: u64,
+    pub(super) genus: Option<u64>,
     boundary_loops: u64,
-    watertight: bool,
-    manifold: bool,
+    pub(super) watertight: bool,
+    pub(super) manifold: bool,
     self_intersections: Option<u64>,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Finding {
+    pub(super) code: String,
+    message: String,
+    count: u64,
+    locations: Vec<[f64; 3]>,
 }
 
 #[derive(Deserialize)]
@@ -77,6 +90,8 @@ struct Check {
     expected: Value,
     actual: Value,
     passed: bool,
+    #[serde(default)]
+    failed_labels: Vec<serde_json::Number>,
 }
 
 #[derive(Deserialize)]
@@ -95,17 +110,31 @@ impl Summary {
                 .timings_ms
                 .iter()
                 .filter_map(|(stage, ms)| Some(format!("{stage} {:.1} ms", ms.as_f64()?)));
-            let lines: [(&str, Vec<String>); 10] = [
+            let lines: [(&str, Vec<String>); 11] = [
                 ("source", self.source_facts()),
                 ("repair", self.repair.iter().flat_map(Repair::facts).collect()),
                 ("trim", self.trim.iter().flat_map(Trim::facts).collect()),
                 ("mesh", self.mesh.facts()),
                 ("topology", self.topology.facts()),
+                (
+                    "findings",
+                    self.findings
+                        .iter()
+                        .flatten()
+                        .map(|each| format!("{} {}", each.count, each.code))
+                        .collect(),
+                ),
                 ("handles", self.handle_sizes.iter().flat_map(HandleSizes::facts).collect()),
                 ("proof", self.certificate.iter().flat_map(Certificate::facts).collect()),
                 ("checks", checks.into_iter().collect()),
                 ("time", times.collect()),
-                ("wrote", files.iter().map(|file| file.display().to_string()).collect()),
+                (
+                    "wrote",
+                    (!files.is_empty())
+                        .then(|| listed(files.iter().map(|file| file.display().to_string())))
+                        .into_iter()
+                        .collect(),
+                ),
             ];
             let filled = lines.iter().filter(|(_, facts)| !facts.is_empty());
             print(
@@ -114,14 +143,34 @@ impl Summary {
                     .collect::<String>(),
             )?;
         }
-        for Warning { message } in &self.warnings {
-            complain(&format!("warning: {message}"));
-        }
-        for Check { name, expected, actual, .. } in self.checks.iter().filter(|check| !check.passed)
-        {
-            complain(&format!("failed: {name} is {actual}, and {expected} was expected"));
-        }
+        self.warnings().for_each(|message| complain(&format!("warning: {message}")));
+        self.failed_checks().for_each(|message| complain(&format!("failed: {message}")));
         Ok(self.passed)
+    }
+
+    pub(super) fn warnings(&self) -> impl Iterator<Item = &str> {
+        self.warnings.iter().map(|warning| warning.message.as_str())
+    }
+
+    pub(super) fn failed_checks(&self) -> impl Iterator<Item = String> {
+        self.checks.iter().filter(|check| !check.passed).map(
+            |Check { name, expected, actual, failed_labels, .. }| {
+                let expected = match (&expected["min"], &expected["max"]) {
+                    (Value::Null, Value::Null) => expected.to_string(),
+                    (min, Value::Null) => format!("at least {min}"),
+                    (Value::Null, max) => format!("at most {max}"),
+                    (min, max) => format!("{min} to {max}"),
+                };
+                let actual =
+                    if actual.is_null() { "not defined".into() } else { actual.to_string() };
+                let labels = match &failed_labels[..] {
+                    [] => String::new(),
+                    [only] => format!(" for label {only}"),
+                    [first, rest @ ..] => format!(" for label {first} ({} more fail)", rest.len()),
+                };
+                format!("{name} is {actual}{labels}, and {expected} was expected")
+            },
+        )
     }
 
     fn source_facts(&self) -> Vec<String> {
@@ -138,6 +187,8 @@ impl Summary {
         let level = field("isovalue")
             .map(|level| format!("isovalue {level}{}", chosen.unwrap_or_default()));
         let label = field("label").map(|label| format!("label {label}"));
+        let label =
+            label.or((!self.parts.is_empty()).then(|| counted(self.parts.len() as u64, "label")));
         let surfaces =
             field("surfaces").and_then(Value::as_u64).map(|count| counted(count, "surface"));
         let tolerance = field("tolerance")
@@ -184,6 +235,13 @@ impl Topology {
         facts.push(if self.manifold { "manifold" } else { "not manifold" }.into());
         facts.extend(self.self_intersections.map(|pairs| counted(pairs, "self-intersection")));
         facts
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let place = self.locations.first().map(|point| format!(" at {:?}", point.map(rounded)));
+        write!(formatter, "{}{}: {}", self.code, place.unwrap_or_default(), self.message)
     }
 }
 

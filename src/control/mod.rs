@@ -6,7 +6,7 @@ mod list;
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 pub(crate) use budget::{Budget, Ledger, Reservation};
@@ -18,11 +18,16 @@ use crate::error::{Kind, Result};
 /// The controls of one job, shared between its threads and whoever watches it.
 pub(crate) struct Control {
     pub(crate) budget: Budget,
-    canceled: AtomicBool,
-    time_limit: Mutex<Option<(Instant, Duration)>>,
+    stop: Arc<Stop>,
     stage: Mutex<(&'static str, Range<f32>)>,
     /// The bits of a non-negative `f32`, which order as the number does.
     fraction: AtomicU32,
+}
+
+#[derive(Default)]
+struct Stop {
+    canceled: AtomicBool,
+    time_limit: Mutex<Option<(Instant, Duration)>>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -34,13 +39,16 @@ pub(crate) struct Progress {
 
 impl Control {
     pub(crate) fn new(ledger: &Ledger) -> Self {
-        Self {
-            budget: ledger.open_budget(),
-            canceled: AtomicBool::new(false),
-            time_limit: Mutex::new(None),
-            stage: Mutex::new(("read", 0.0..0.0)),
-            fraction: AtomicU32::new(0),
-        }
+        Self::with(ledger.open_budget(), Arc::default())
+    }
+
+    /// One with the same budget, cancellation and deadline, whose progress nobody sees.
+    pub(crate) fn muted(&self) -> Self {
+        Self::with(self.budget.clone(), self.stop.clone())
+    }
+
+    fn with(budget: Budget, stop: Arc<Stop>) -> Self {
+        Self { budget, stop, stage: Mutex::new(("read", 0.0..0.0)), fraction: AtomicU32::new(0) }
     }
 
     #[cfg(test)]
@@ -50,21 +58,21 @@ impl Control {
 
     #[cfg(any(test, feature = "server"))]
     pub(crate) fn cancel(&self) {
-        self.canceled.store(true, Relaxed);
+        self.stop.canceled.store(true, Relaxed);
     }
 
     /// From now on.
     #[cfg(any(test, feature = "server"))]
     pub(crate) fn set_time_limit(&self, limit: Duration) {
-        *lock(&self.time_limit) = Some((Instant::now(), limit));
+        *lock(&self.stop.time_limit) = Some((Instant::now(), limit));
     }
 
     /// Fails once the job should stop. Long loops call it every few milliseconds.
     pub(crate) fn check(&self) -> Result<()> {
-        if self.canceled.load(Relaxed) {
+        if self.stop.canceled.load(Relaxed) {
             return Err(Kind::Canceled.error("the job was canceled"));
         }
-        match *lock(&self.time_limit) {
+        match *lock(&self.stop.time_limit) {
             Some((started, limit)) if started.elapsed() > limit => {
                 Err(Kind::Deadline.error(format!("the job ran past its deadline of {limit:?}")))
             }

@@ -7,7 +7,8 @@ use serde::Deserialize;
 use super::text;
 use crate::control::Control;
 use crate::error::{Kind, Result};
-use crate::volume::{Leaf, Octree, Stream};
+use crate::input::{Region, Stream};
+use crate::volume::{Leaf, Octree};
 
 const PURPOSE: &str = "reading the octree";
 /// The lists that the text becomes, while they grow: ten bytes can be an entry of 32.
@@ -41,7 +42,7 @@ impl TryFrom<f64> for Index {
 }
 
 pub(crate) fn read_octree(path: &Path, control: &Control) -> Result<Octree> {
-    let bytes = Stream::open(path, None)?.read_all(PURPOSE, control)?;
+    let bytes = Stream::of(Region::open(path)?, control).unpacked()?.read_all(PURPOSE)?;
     let _held = control.budget.reserve::<[u8; MEMORY_PER_BYTE]>(bytes.len(), PURPOSE)?;
     let json = text::decode(&bytes)
         .ok_or_else(|| Kind::InvalidFile.error("an octree file is JSON, and this is not text"))?;

@@ -19,6 +19,7 @@ use super::{App, AppState};
 use crate::control::Control;
 use crate::error::Kind;
 use crate::formats::MeshFormat;
+use crate::input::InputFile;
 use crate::job::{Contents, MeshContents};
 use crate::store::{Failure, FileRemoval, FileRow, Owner, StoreError};
 
@@ -155,12 +156,13 @@ async fn inspect(app: &App, file: &FileRow) -> Result<String> {
         }
     }
 
-    let (path, control) =
-        (app.store.file_path(file)?, Arc::new(Control::new(&app.inspection_memory)));
+    let control = Arc::new(Control::new(&app.inspection_memory));
+    let input =
+        InputFile { path: app.store.file_path(file)?, name: file.name.clone(), is_local: false };
     let _when_the_caller_leaves = StopOnDrop(control.clone());
     let may_be_mesh = MeshFormat::of_input(&file.name).is_some();
-    let look = move || match Contents::of(&path, &control) {
-        Err(_) if may_be_mesh => MeshContents::of(&path, &control).map(Description::Mesh),
+    let look = move || match Contents::of(&input, &control) {
+        Err(_) if may_be_mesh => MeshContents::of(&input, &control).map(Description::Mesh),
         volume => volume.map(Description::Volume),
     };
     let found = app.inspector.run(look).await;

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use rayon::prelude::*;
 use tempfile::NamedTempFile;
 
 use super::Report;
@@ -19,28 +20,49 @@ pub(crate) const REPORT_NAME: &str = "report.json";
 pub(crate) enum Destination<'a> {
     /// `report.json` and each `mesh.<format>`.
     Folder(&'a Path),
-    /// The job's one format under a name of its own, and the others only if they have a path.
+    /// The job's one format under a name of its own, with `-<id>` added for each label, and the others only if they have a path.
     Files { mesh: &'a Path, report: Option<&'a Path>, volume: Option<&'a Path> },
+    /// For a job that has no formats.
+    Nowhere,
 }
 
 impl Destination<'_> {
     /// Returns the paths of the files.
     pub(super) fn write_meshes(
         self,
-        model: &Model,
+        models: &[Model],
         formats: &[MeshFormat],
         control: &Control,
     ) -> Result<Vec<PathBuf>> {
-        let records = model.mesh.vertex_count() + model.mesh.triangles().len();
-        let meter = control.meter(0.0..1.0, records * formats.len());
-        let write = |format: &MeshFormat| {
-            let path = match self {
-                Self::Folder(folder) => folder.join(format!("mesh.{}", format.extension())),
-                Self::Files { mesh, .. } => mesh.to_owned(),
+        let records =
+            models.iter().map(|model| model.mesh.vertex_count() + model.mesh.triangles().len());
+        let meter = control.meter(0.0..1.0, records.sum::<usize>() * formats.len());
+        let mut paths = Vec::new();
+        for &format in formats {
+            let write = |models: &[Model]| {
+                let path =
+                    self.mesh_path(format, models[0].label.filter(|_| !format.has_parts()))?;
+                Some(write_whole(&path, |out| format.write(models, out, &meter)).map(|()| path))
             };
-            write_whole(&path, |out| format.write(model, out, &meter)).map(|()| path)
-        };
-        formats.iter().map(write).collect()
+            let files = models.par_chunks(if format.has_parts() { models.len() } else { 1 });
+            paths.extend(files.filter_map(write).collect::<Result<Vec<_>>>()?);
+        }
+        Ok(paths)
+    }
+
+    fn mesh_path(self, format: MeshFormat, label: Option<i128>) -> Option<PathBuf> {
+        let extension = format.extension();
+        Some(match (self, label) {
+            (Self::Folder(folder), None) => folder.join(format!("mesh.{extension}")),
+            (Self::Folder(folder), Some(id)) => folder.join(format!("label-{id}.{extension}")),
+            (Self::Files { mesh, .. }, None) => mesh.to_owned(),
+            (Self::Files { mesh, .. }, Some(id)) => {
+                let mut name = mesh.file_stem()?.to_owned();
+                name.push(format!("-{id}.{extension}"));
+                mesh.with_file_name(name)
+            }
+            (Self::Nowhere, _) => return None,
+        })
     }
 
     pub(super) fn write_volume(
@@ -53,7 +75,7 @@ impl Destination<'_> {
         let path = match self {
             Self::Folder(folder) => folder.join(format!("volume.{}", format.extension())),
             Self::Files { volume: Some(path), .. } => path.to_owned(),
-            Self::Files { volume: None, .. } => return Ok(None),
+            Self::Files { volume: None, .. } | Self::Nowhere => return Ok(None),
         };
         write_whole(&path, |out| format.write(volume, header, out, control))?;
         Ok(Some(path))
@@ -63,7 +85,7 @@ impl Destination<'_> {
         let path = match self {
             Self::Folder(folder) => folder.join(REPORT_NAME),
             Self::Files { report: Some(path), .. } => path.to_owned(),
-            Self::Files { report: None, .. } => return Ok(None),
+            Self::Files { report: None, .. } | Self::Nowhere => return Ok(None),
         };
         write_whole(&path, |out| {
             serde_json::to_writer_pretty(&mut *out, report)?;

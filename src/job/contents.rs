@@ -1,14 +1,14 @@
 //! What a file holds, to help a user write a job for it.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::control::Control;
 use crate::error::Result;
-use crate::formats::{self, MeshFormat};
+use crate::formats::{self, Choices, MeshFile, MeshFormat};
+use crate::input::InputFile;
 use crate::volume::{SampleType, Unit, statistics};
 
 const SLAB_BYTES: u64 = 8 << 20;
@@ -17,7 +17,7 @@ const MAX_LABELS: usize = 65_536;
 /// What a volume file holds. The range and the labels are those of its first frame.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Contents {
-    /// `nifti1`, `nifti2`, `nrrd` or `npy`.
+    /// As a report's `source.format`.
     format: &'static str,
     shape: [u64; 3],
     frames: u64,
@@ -32,8 +32,8 @@ pub(crate) struct Contents {
 
 impl Contents {
     /// Reads slab by slab, so a file of any size takes little memory.
-    pub(crate) fn of(path: &Path, control: &Control) -> Result<Self> {
-        let mut reader = formats::open_volume(path, None)?;
+    pub(crate) fn of(file: &InputFile, control: &Control) -> Result<Self> {
+        let mut reader = formats::open_volume(file, &Choices::default(), control)?;
         let (mut range, mut labels) = (None, Some(BTreeSet::new()));
         while let Some(slab) = reader.read_slab(SLAB_BYTES, control)? {
             let ends = [range, statistics::range(&slab, control)?].into_iter().flatten();
@@ -45,7 +45,7 @@ impl Contents {
             }
         }
         let header = reader.header.clone();
-        reader.finish(control)?;
+        reader.finish()?;
         Ok(Self {
             format: header.format,
             shape: header.shape,
@@ -71,8 +71,8 @@ pub(crate) struct MeshContents {
 }
 
 impl MeshContents {
-    pub(crate) fn of(path: &Path, control: &Control) -> Result<Self> {
-        let (format, soup) = formats::read_mesh(path, control)?;
+    pub(crate) fn of(file: &InputFile, control: &Control) -> Result<Self> {
+        let MeshFile { format, soup, .. } = formats::read_mesh(file, control)?;
         Ok(Self { format, vertices: soup.point_count(), faces: soup.face_count() })
     }
 }

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::journal::{Journal, Stage};
-use super::pipeline::Surface;
 use super::report::SourceReport;
+use super::stages::Surface;
 use crate::error::{Error, Kind, Result};
 use crate::expr;
 use crate::extract::certified::{self, Extraction};

@@ -10,12 +10,13 @@ use super::csg_source::CsgSource;
 use super::expect::Expect;
 use super::mesh_source::MeshSource;
 use super::octree_source::OctreeSource;
+use super::parse;
 use super::topology::TopologyStage;
 use super::trim::TrimStage;
 use super::volume_source::VolumeSource;
-use super::{InputFile, parse};
 use crate::error::{Error, Kind, Result};
 use crate::formats::{MeshFormat, VolumeFormat};
+use crate::input::InputFile;
 
 /// What to mesh, what to check and what to write.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -46,7 +47,7 @@ pub struct Job {
 #[derive(Clone, Debug, Serialize, ToSchema)]
 #[serde(untagged)]
 pub(crate) enum Source {
-    Volume(VolumeSource),
+    Volume(Box<VolumeSource>),
     Octree(OctreeSource),
     Csg(CsgSource),
     Mesh(MeshSource),
@@ -56,7 +57,8 @@ pub(crate) enum Source {
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Output {
-    /// Each becomes `mesh.<format>`. An empty list gives the report alone.
+    /// Each becomes `mesh.<format>`; with `labels`, `label-<id>.<format>` but for GLB and 3MF. An
+    /// empty list gives the report alone.
     pub(crate) formats: Vec<MeshFormat>,
     /// The repaired volume, as `volume.nii.gz`, `volume.nrrd` or `volume.npy`.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -102,16 +104,22 @@ impl Job {
     #[cfg(feature = "server")]
     pub(crate) fn files_mut(&mut self) -> Vec<(&'static str, &mut String)> {
         match &mut self.source {
-            Source::Volume(VolumeSource { file, .. })
-            | Source::Mesh(MeshSource { file, .. })
-            | Source::Octree(OctreeSource { file, .. }) => vec![("source.file", file)],
+            Source::Volume(source) => vec![("source.file", &mut source.file)],
+            Source::Mesh(MeshSource { file, .. }) | Source::Octree(OctreeSource { file, .. }) => {
+                vec![("source.file", file)]
+            }
             Source::Csg(_) => Vec::new(),
         }
     }
 
+    #[cfg(feature = "server")]
+    pub(crate) fn reads_volume_header(&self) -> bool {
+        matches!(&self.source, Source::Volume(source) if !source.is_raw())
+    }
+
     /// Takes a file that the job names as a path on this machine.
     pub(crate) fn local_file(&self, file: &str) -> InputFile {
-        InputFile { path: self.folder.join(file), name: file.to_owned() }
+        InputFile { path: self.folder.join(file), name: file.to_owned(), is_local: true }
     }
 }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::report::{MeshReport, TopologyReport};
+use super::measured::{MeshReport, TopologyReport};
 use crate::error::{Error, Result};
 
 /// What the mesh must be. A job that falls short still finishes, with `passed: false`.
@@ -55,6 +55,32 @@ pub(crate) struct Check {
     pub(crate) expected: Value,
     pub(crate) actual: Value,
     pub(crate) passed: bool,
+    /// With `labels`, each must meet it. These do not, and `actual` is that of the first of them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    failed_labels: Vec<i128>,
+}
+
+impl Check {
+    fn new(name: &'static str, expected: Value, actual: Value, passed: bool) -> Self {
+        Self { name, expected, actual, passed, failed_labels: Vec::new() }
+    }
+
+    /// One for each expectation, from the checks of each label.
+    pub(super) fn merged<'a>(parts: impl Iterator<Item = (Option<i128>, &'a [Self])>) -> Vec<Self> {
+        let mut all: Vec<Self> = Vec::new();
+        for (label, checks) in parts {
+            if all.is_empty() {
+                all = checks.to_vec();
+            }
+            for (whole, own) in all.iter_mut().zip(checks).filter(|(_, own)| !own.passed) {
+                if whole.passed {
+                    *whole = own.clone();
+                }
+                whole.failed_labels.extend(label);
+            }
+        }
+        all
+    }
 }
 
 impl Expect {
@@ -100,12 +126,7 @@ impl Expect {
             ("certified", self.certified, certified),
         ];
         let flags = flags.into_iter().filter_map(|(name, expected, actual)| {
-            Some(Check {
-                name,
-                expected: json!(expected?),
-                actual: json!(actual),
-                passed: expected? == actual,
-            })
+            Some(Check::new(name, json!(expected?), json!(actual), expected? == actual))
         });
         let measured = [
             topology.genus,
@@ -118,7 +139,7 @@ impl Expect {
             self.counts().into_iter().zip(measured).filter_map(|((name, expected), actual)| {
                 let expected = expected?;
                 let passed = actual.is_some_and(|actual| expected.allows(actual));
-                Some(Check { name, expected: json!(expected), actual: json!(actual), passed })
+                Some(Check::new(name, json!(expected), json!(actual), passed))
             });
         flags.chain(counts).collect()
     }

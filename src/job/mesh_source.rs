@@ -3,15 +3,16 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::InputFile;
 use super::journal::{Journal, Stage};
-use super::pipeline::Surface;
 use super::report::SourceReport;
+use super::stages::Surface;
 use crate::error::{Error, Kind, Result};
-use crate::formats::{self, MeshFormat};
+use crate::formats::{self, MeshFile, MeshFormat};
+use crate::input::InputFile;
+use crate::volume::Unit;
 use crate::warning::Warning;
 
-/// A triangle or polygon mesh: STL, PLY, OBJ or OFF, each with or without gzip.
+/// A triangle or polygon mesh: STL, PLY, OBJ, OFF, GLB or 3MF, plain, compressed or alone in a zip.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct MeshSource {
@@ -39,7 +40,10 @@ pub(super) struct MeshFileReport {
     kind: MeshKind,
     file: String,
     format: MeshFormat,
-    /// As the file lists them. STL has three for each face.
+    /// Of the coordinates, which are never converted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    unit: Option<Unit>,
+    /// As the file lists them, once for each instance. STL has three for each face.
     vertices: usize,
     faces: usize,
     weld: f64,
@@ -65,7 +69,7 @@ impl MeshSource {
         let in_file = |error: Error| error.in_file(&file.name);
 
         journal.begin(Stage::Read)?;
-        let (format, soup) = formats::read_mesh(&file.path, control).map_err(in_file)?;
+        let MeshFile { format, soup, unit } = formats::read_mesh(file, control).map_err(in_file)?;
         let (vertices, faces) = (soup.point_count(), soup.face_count());
 
         journal.begin(Stage::Extract)?;
@@ -77,10 +81,10 @@ impl MeshSource {
             };
             return Err(Kind::EmptySurface.error(format!("the surface is empty: {cause}")));
         }
-        if losses.collapsed_faces > 0 {
+        if losses.collapsed_faces.count > 0 {
             let message = format!(
                 "{} faces do not have three distinct vertices, and are left out",
-                losses.collapsed_faces
+                losses.collapsed_faces.count
             );
             journal.warnings.push(Warning::new("collapsed_faces", message));
         }
@@ -88,12 +92,14 @@ impl MeshSource {
             kind: self.kind,
             file: file.name.clone(),
             format,
+            unit,
             vertices,
             faces,
             weld,
             merged_vertices: losses.merged_vertices,
             unused_vertices: losses.unused_vertices,
         };
-        Ok(Surface::new(mesh, SourceReport::Mesh(report)))
+        let collapsed_faces = Some(losses.collapsed_faces);
+        Ok(Surface { unit, collapsed_faces, ..Surface::new(mesh, SourceReport::Mesh(report)) })
     }
 }

@@ -7,25 +7,29 @@ mod contents;
 mod csg_source;
 mod document;
 mod expect;
+mod findings;
 mod journal;
+mod measured;
 mod mesh_source;
 mod octree_source;
 mod parse;
 mod pipeline;
 mod report;
 mod rounding;
+mod stages;
 mod topology;
 mod trim;
 mod volume_source;
 
-pub(crate) use artifacts::Destination;
+pub(crate) use artifacts::{Destination, write_whole};
 pub use document::Job;
-pub(crate) use pipeline::{InputFile, execute};
+pub(crate) use findings::FINDINGS;
+pub(crate) use pipeline::execute;
 pub use pipeline::{Outcome, run};
 pub use report::Report;
 #[cfg(feature = "server")]
 pub(crate) use {
-    artifacts::{REPORT_NAME, write_whole},
+    artifacts::REPORT_NAME,
     contents::{Contents, MeshContents},
     parse::MAX_JOB_BYTES,
 };

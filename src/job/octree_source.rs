@@ -4,14 +4,15 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::journal::{Journal, Stage};
-use super::pipeline::Surface;
 use super::report::SourceReport;
+use super::rounding;
+use super::stages::Surface;
 use super::volume_source::Inside;
-use super::{InputFile, rounding};
 use crate::error::{Kind, Result};
 use crate::extract::grid::{Border, Precision};
 use crate::extract::octree::{self, Settings};
 use crate::formats::{self, MeshFormat};
+use crate::input::InputFile;
 use crate::warning::Warning;
 
 /// The surface of values at the corners of any octree, from a JSON file.

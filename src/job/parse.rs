@@ -19,15 +19,8 @@ pub(crate) const MAX_JOB_BYTES: usize = 4 << 20;
 const STAGES: [&str; 6] = ["source", "topology", "trim", "analyze", "expect", "output"];
 
 /// Fields of the job format that this version cannot run.
-const UNSUPPORTED_FIELDS: [&str; 7] = [
-    "/smooth",
-    "/simplify",
-    "/remesh",
-    "/source/labels",
-    "/source/files",
-    "/analyze/route",
-    "/output/preview",
-];
+const UNSUPPORTED_FIELDS: [&str; 6] =
+    ["/smooth", "/simplify", "/remesh", "/source/files", "/analyze/route", "/output/preview"];
 
 /// Reads no more than it takes to see that a file is too long.
 pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
@@ -103,6 +96,12 @@ pub(super) fn job(value: Value) -> Result<Job> {
     job.trim.iter().try_for_each(|stage| stage.validate(&job.source))?;
     if job.output.volume.is_some() && !(has_topology && matches!(job.source, Source::Volume(_))) {
         let message = "only a `volume` source with a `topology` stage has a repaired volume";
+        return Err(Error::invalid_job("output.volume", message));
+    }
+    if job.output.volume.is_some()
+        && matches!(&job.source, Source::Volume(source) if source.labels.is_some())
+    {
+        let message = "each of `labels` is repaired on its own, so there is no one repaired volume";
         return Err(Error::invalid_job("output.volume", message));
     }
     job.expect.validate(matches!(job.source, Source::Csg(_)))?;

@@ -1,7 +1,7 @@
 //! Tells the user what becomes of a mesh with doubles in the formats that have none.
 
 use super::journal::Journal;
-use super::pipeline::Surface;
+use super::stages::Surface;
 use crate::error::{Kind, Result};
 use crate::extract::grid::Rounding;
 use crate::formats::MeshFormat;

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::journal::{Journal, Stage};
-use super::pipeline::Surface;
+use super::stages::Surface;
 use crate::error::{Error, Result};
 use crate::extract::grid::Ambiguity;
 use crate::topology::{self, Edit, EditKind, Goal, Keep, Means, Repair};
@@ -52,6 +52,12 @@ pub(super) struct EditedSamples {
     /// Null for a label.
     pub(super) isovalue: Option<f64>,
     pub(super) ambiguity: Ambiguity,
+}
+
+impl RepairReport {
+    pub(super) fn adds_material(&self) -> bool {
+        self.edits.iter().any(|edit| matches!(edit.kind, EditKind::Fill | EditKind::FillCavity))
+    }
 }
 
 impl TopologyStage {

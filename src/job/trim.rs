@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::document::Source;
 use super::journal::Journal;
-use super::pipeline::Surface;
+use super::stages::Surface;
 use crate::error::{Error, Kind, Result};
 use crate::math::Aabb;
 use crate::mesh::{Mesh, Survey, least_tolerance};

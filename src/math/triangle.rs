@@ -69,6 +69,45 @@ pub(crate) fn is_degenerate(triangle: &Triangle) -> bool {
     view(triangle).is_none()
 }
 
+/// How the ray from a point along x passes a triangle: 1 from behind, -1 from its front, else 0.
+///
+/// The ray is taken to lie a little aside, so it passes just one of the triangles at an edge.
+pub(crate) fn crossing_of_ray(triangle: &Triangle, start: Vec3) -> i8 {
+    let facing = turn(0, *triangle);
+    let passes_within = (0..3).all(|n| {
+        let (from, to) = (triangle[n], triangle[(n + 1) % 3]);
+        let turns = [turn(0, [from, to, start]), sign(from.z - to.z), sign(to.y - from.y)];
+        turns.into_iter().find(|&turn| turn != 0) == Some(facing)
+    });
+    if passes_within && side(triangle, start) == facing { facing } else { 0 }
+}
+
+/// A point of two triangles that [`intersect`], up to rounding.
+pub(crate) fn meeting_point(first: &Triangle, second: &Triangle) -> Vec3 {
+    let mut candidates = Vec::new();
+    for (own, other) in [(first, second), (second, first)] {
+        let normal = unit_normal(other);
+        let across = |n: usize| (other[n], normal.cross(&(other[(n + 1) % 3] - other[n])));
+        // Where each side passes the other's plane, or within that plane one of its sides.
+        for (base, normal) in [(other[0], normal), across(0), across(1), across(2)] {
+            let heights = own.map(|corner| (corner - base).dot(&normal));
+            let passing = |n: usize| {
+                own[n].lerp(&own[(n + 1) % 3], heights[n] / (heights[n] - heights[(n + 1) % 3]))
+            };
+            candidates
+                .extend((0..3).filter(|&n| heights[n] * heights[(n + 1) % 3] < 0.0).map(passing));
+        }
+        candidates.extend(own.iter().filter(|corner| !other.contains(corner)));
+        candidates.push(own.iter().sum::<Vec3>() / 3.0);
+    }
+    let remoteness =
+        |point: &Vec3| distance_squared(first, *point).max(distance_squared(second, *point));
+    candidates
+        .into_iter()
+        .min_by(|a, b| remoteness(a).total_cmp(&remoteness(b)))
+        .unwrap_or(first[0])
+}
+
 /// A quick proof that two triangles do not [`intersect`]: seen along the axis that the first faces
 /// most, one lies well beyond a side of the other, but for corners that it shares with that side.
 #[inline]
@@ -191,7 +230,42 @@ mod tests {
                 assert_eq!(intersect(&base, &other), expected, "{case}");
                 assert!(!(expected && look_apart(&base, &other)), "{case}");
                 assert_eq!(intersect(&other, &base), expected, "{case}, swapped");
+                let point = meeting_point(&base, &other);
+                let is_on_both =
+                    [base, other].iter().all(|each| distance_squared(each, point) < 1e-20);
+                assert!(is_on_both || !expected, "{case}");
             }
+        }
+    }
+
+    #[test]
+    fn a_triangle_with_two_equal_corners_crosses_nothing_at_a_shared_corner() {
+        let base = BASE.map(Vec3::from);
+        let mut needle = [base[1], base[1], Vec3::new(1.0, 1.0, 1.0)];
+        for _ in 0..3 {
+            needle.rotate_left(1);
+            assert!(!intersect(&needle, &base));
+        }
+    }
+
+    #[test]
+    fn a_ray_through_a_vertex_or_an_edge_leaves_a_solid_once() {
+        let point = |axis: usize, bits: usize| {
+            Vec3::ith(axis, if bits >> axis & 1 == 1 { -1.0 } else { 1.0 })
+        };
+        let octahedron = (0..8_usize).map(|bits| {
+            let order = if bits.count_ones() % 2 == 0 { [0, 1, 2] } else { [0, 2, 1] };
+            order.map(|axis| point(axis, bits))
+        });
+        for (start, winding) in [
+            ([0.0, 0.0, 0.0], 1),
+            ([0.0, 0.5, 0.0], 1),
+            ([-2.0, 0.0, 0.0], 0),
+            ([-2.0, 1.0, 0.0], 0),
+            ([2.0, 0.0, 0.0], 0),
+        ] {
+            let crossings = octahedron.clone().map(|face| crossing_of_ray(&face, start.into()));
+            assert_eq!(crossings.sum::<i8>(), winding, "{start:?}");
         }
     }
 

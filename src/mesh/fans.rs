@@ -23,9 +23,11 @@ pub(super) struct Irregularities {
     pub(super) defects: Defects,
 }
 
-/// What keeps a mesh from being an oriented manifold. Each is an edge, or a vertex twice.
+/// What keeps a mesh from being a closed oriented manifold. Each is an edge, or a vertex twice.
 #[derive(Default)]
 pub(crate) struct Defects {
+    /// With one triangle.
+    pub(crate) open_edges: Vec<[u32; 2]>,
     /// With more than two triangles.
     pub(crate) crowded_edges: Vec<[u32; 2]>,
     /// Along which two triangles run the same way.
@@ -71,6 +73,7 @@ pub(super) fn inspect(
         all.defects.misoriented_edges.extend(part.defects.misoriented_edges);
         all.defects.pinched_vertices.extend(part.defects.pinched_vertices);
     }
+    all.defects.open_edges.extend(all.edges.iter().filter(|edge| edge.1 == 1).map(|edge| edge.0));
     all.defects.crowded_edges.extend(all.edges.iter().filter(|edge| edge.1 > 2).map(|edge| edge.0));
     Ok(all)
 }

@@ -27,6 +27,12 @@ impl TriangleIndex {
         Ok(Self { tree: Bvh::new(items, control)?, origin, _held: held })
     }
 
+    /// Gives every triangle that touches a box, and some that do not.
+    pub(crate) fn within(&self, bounds: Aabb, found: &mut impl FnMut(u32)) {
+        let extent = Extent::of(bounds, self.origin);
+        visit(self.tree.root(), &|other: &Extent| extent.overlaps(other), found);
+    }
+
     /// Gives every triangle that touches one, and some that do not.
     pub(crate) fn near(&self, triangle: &Triangle, found: &mut impl FnMut(u32)) {
         let extent = Extent::of(Aabb::around(*triangle), self.origin);

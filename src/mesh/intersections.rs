@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::bvh::{Bvh, Extent, Item, Node, PARALLEL_TRIANGLES};
-use super::{Coordinate, Mesh, corners, rings, widen, with_points};
+use super::{Coordinate, Mesh, Places, corners, rings, widen, with_points};
 use crate::control::{Control, Meter};
 use crate::error::Result;
 use crate::math::Vec3;
@@ -19,6 +19,23 @@ const LONG: f64 = 8.0;
 /// Triangles without area are left out.
 pub(crate) fn count_self_intersections(mesh: &Mesh, control: &Control) -> Result<u64> {
     search(mesh, &|_| (), control)
+}
+
+/// With a point at each of the first pairs, in the order of their triangles.
+pub(crate) fn locate_self_intersections(mesh: &Mesh, control: &Control) -> Result<Places> {
+    let first = Mutex::new(BTreeSet::new());
+    let keep = |[a, b]: [u32; 2]| {
+        let mut first = first.lock().unwrap_or_else(PoisonError::into_inner);
+        first.insert([a.min(b), a.max(b)]);
+        if first.len() > Places::MOST {
+            first.pop_last();
+        }
+    };
+    let count = search(mesh, &keep, control)?;
+    let placed = |triangle: u32| mesh.triangles[triangle as usize].map(|corner| mesh.point(corner));
+    let pairs = first.into_inner().unwrap_or_else(PoisonError::into_inner);
+    let points = pairs.into_iter().map(|[a, b]| triangle::meeting_point(&placed(a), &placed(b)));
+    Ok(Places { count, points: points.collect() })
 }
 
 /// The triangles that cross or touch another, in order.

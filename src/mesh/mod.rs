@@ -1,13 +1,16 @@
 //! The triangle mesh, and what can be measured on it.
 
 mod bvh;
+mod cracks;
 mod editable;
 mod fans;
+mod faults;
 mod flaws;
 pub(crate) mod half_edges;
 mod index;
 mod intersections;
 mod normals;
+mod places;
 mod rings;
 mod shells;
 mod soup;
@@ -19,11 +22,16 @@ use std::fmt;
 
 use bytemuck::Pod;
 
+pub(crate) use cracks::{Seam, closing_weld};
 pub(crate) use editable::{Blade, Editable};
+pub(crate) use faults::{flat_triangles, inverted_shells, repeated_triangles};
 pub(crate) use flaws::flawed_triangles;
 pub(crate) use index::TriangleIndex;
-pub(crate) use intersections::{count_self_intersections, crossing_triangles};
+pub(crate) use intersections::{
+    count_self_intersections, crossing_triangles, locate_self_intersections,
+};
 pub(crate) use normals::{split_at_creases, vertex_normals};
+pub(crate) use places::Places;
 pub(crate) use rings::open_vertices;
 pub(crate) use shells::{Shell, Survey};
 pub(crate) use soup::Soup;

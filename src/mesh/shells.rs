@@ -192,7 +192,7 @@ fn count_edges_and_loops(shells: &mut [Shell], shell_of: &[u32], irregular: &Irr
         shell.euler_characteristic /= 2;
     }
 
-    let open = || irregular.edges.iter().filter(|edge| edge.1 == 1).map(|edge| edge.0);
+    let open = || irregular.defects.open_edges.iter().copied();
     let mut rim: Vec<u32> = open().flatten().collect();
     rim.sort_unstable();
     rim.dedup();

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::{Mesh, weld, within_limit};
+use super::{Mesh, Places, weld, within_limit};
 use crate::control::{Control, List};
 use crate::error::{Kind, Result};
 use crate::math::{Aabb, Delaunay, Vec3, polygon};
@@ -24,12 +24,11 @@ pub(crate) struct Soup {
 }
 
 /// What became of a soup on its way to a mesh.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Losses {
     pub(crate) merged_vertices: usize,
     pub(crate) unused_vertices: usize,
     /// Triangles that name a vertex twice, and faces of under three corners.
-    pub(crate) collapsed_faces: usize,
+    pub(crate) collapsed_faces: Places,
 }
 
 impl Soup {
@@ -49,6 +48,13 @@ impl Soup {
 
     pub(crate) fn face_count(&self) -> usize {
         self.ends.len()
+    }
+
+    /// For so many more points and triangles.
+    pub(crate) fn make_room(&mut self, points: usize, triangles: usize) -> Result<()> {
+        self.points.make_room(within_limit(points, "vertices")?)?;
+        self.corners.make_room(within_limit(triangles.saturating_mul(3), "corners")?)?;
+        self.ends.make_room(triangles)
     }
 
     pub(crate) fn add_point(&mut self, point: [f64; 3]) -> Result<()> {
@@ -76,14 +82,16 @@ impl Soup {
         self.corners.iter_mut().for_each(|corner| *corner = stand_ins[*corner as usize]);
 
         let (mut triangles, mut collapsed_faces, mut start) =
-            (List::new(&control.budget, PURPOSE), 0, 0);
+            (List::new(&control.budget, PURPOSE), Places::default(), 0);
         for (face, &end) in self.ends.iter().enumerate() {
             let ring = &self.corners[std::mem::replace(&mut start, end as usize)..end as usize];
             let before = triangles.len();
             triangulate(ring, &self.points, |triangle @ [a, b, c]| {
                 if a == b || b == c || c == a { Ok(()) } else { triangles.push(triangle) }
             })?;
-            collapsed_faces += usize::from(triangles.len() == before);
+            if triangles.len() == before {
+                collapsed_faces.add(|| ring.first().map(|&corner| self.points[corner as usize]));
+            }
             if face % 4096 == 0 {
                 control.check()?;
             }

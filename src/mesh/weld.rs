@@ -13,12 +13,18 @@ const POINTS_PER_STEP: u32 = 1 << 14;
 /// What a mesh becomes in a format that has only f32 positions and no indices. Triangles that
 /// collapse are dropped.
 pub(crate) fn round_and_weld(mesh: &Mesh, control: &Control) -> Result<Mesh> {
+    welded(mesh, 0.0, false, control)
+}
+
+pub(super) fn welded(mesh: &Mesh, reach: f64, doubles: bool, control: &Control) -> Result<Mesh> {
     let (budget, count) = (&control.budget, mesh.vertex_count());
     let mut points = List::filled(Vec3::zeros(), count, budget, PURPOSE)?;
     for (vertex, point) in (0..).zip(points.iter_mut()) {
-        *point = mesh.point(vertex).cast::<f32>().cast::<f64>().add_scalar(0.0);
+        let exact = mesh.point(vertex);
+        *point = if doubles { exact } else { exact.cast::<f32>().cast() }.add_scalar(0.0);
     }
-    let stand_ins = stand_ins(&points, &List::filled(true, count, budget, PURPOSE)?, 0.0, control)?;
+    let stand_ins =
+        stand_ins(&points, &List::filled(true, count, budget, PURPOSE)?, reach, control)?;
     let mut kept = List::new(budget, PURPOSE);
     for triangle in mesh.triangles() {
         let welded @ [a, b, c] = triangle.map(|vertex| stand_ins[vertex as usize]);
@@ -26,7 +32,7 @@ pub(crate) fn round_and_weld(mesh: &Mesh, control: &Control) -> Result<Mesh> {
             kept.push(welded)?;
         }
     }
-    Mesh::compacted(&kept, count, false, control, |vertex| points[vertex as usize])
+    Mesh::compacted(&kept, count, doubles, control, |vertex| points[vertex as usize])
 }
 
 /// For each point, the first used one that a chain of steps within `reach` leads to. No

@@ -21,6 +21,43 @@ pub(crate) enum Unit {
     Meter,
     Millimeter,
     Micron,
+    Centimeter,
+    Nanometer,
+    Angstrom,
+    Inch,
+    Foot,
+}
+
+impl Unit {
+    /// With its length in metres, and its names. The first is its symbol.
+    const ALL: [(Self, f64, &[&str]); 8] = [
+        (Self::Meter, 1.0, &["m", "meter", "metre"]),
+        (Self::Centimeter, 1e-2, &["cm", "centimeter", "centimetre"]),
+        (Self::Millimeter, 1e-3, &["mm", "millimeter", "millimetre"]),
+        // ImageJ escapes the micro sign, or writes it in a code page that is lost by now.
+        (Self::Micron, 1e-6, &["um", "micron", "micrometer", "µm", "μm", "\\u00b5m", "\u{fffd}m"]),
+        (Self::Nanometer, 1e-9, &["nm", "nanometer", "nanometre"]),
+        (Self::Angstrom, 1e-10, &["angstrom", "å", "\\u00c5"]),
+        (Self::Inch, 0.0254, &["in", "inch", "inche"]),
+        (Self::Foot, 0.3048, &["ft", "foot", "feet"]),
+    ];
+
+    pub(crate) fn named(name: &str) -> Option<Self> {
+        let name = name.trim().to_lowercase();
+        let singular = name.strip_suffix('s').filter(|rest| rest.len() > 2).unwrap_or(&name);
+        Self::ALL.iter().find(|entry| entry.2.contains(&singular)).map(|entry| entry.0)
+    }
+
+    pub(crate) fn symbol(self) -> &'static str {
+        Self::ALL.iter().find(|entry| entry.0 == self).map_or("", |entry| entry.2[0])
+    }
+
+    /// How many of another unit one of this is.
+    pub(crate) fn in_units_of(self, other: Self) -> f64 {
+        let metres =
+            |unit| Self::ALL.iter().find(|entry| entry.0 == unit).map_or(1.0, |entry| entry.1);
+        metres(self) / metres(other)
+    }
 }
 
 /// Where in a patient x, y and z point: right or left, anterior or posterior, and superior.

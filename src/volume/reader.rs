@@ -3,128 +3,66 @@
 use std::io::Write;
 
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use tempfile::SpooledData;
 
 use super::disk::Disk;
 use super::samples::Store;
-use super::{Anatomy, Placement, SampleType, Scaling, Stream, Unit, Volume};
-use crate::control::{Buffer, Control};
-use crate::error::{Error, Kind, Result};
+use super::{Endian, Header, Trailer, Volume};
+use crate::control::{Buffer, Control, Meter};
+use crate::error::{Error, Result};
+use crate::input::{Region, Stream};
 use crate::warning::Warning;
 
-/// Keeps indices along an axis exact in f32 and far inside a u32.
-const MAX_SIDE: u64 = 1 << 20;
-const MAX_FILE_BYTES: u64 = 1 << 50;
 /// Samples stay on disk if they would take more than one in this many bytes of the memory limit.
 const SHARE_IN_MEMORY: u64 = 3;
-const SPOOL_STEP_BYTES: u64 = 4 << 20;
+const STEP_BYTES: u64 = 4 << 20;
 
-/// The byte order of raw samples.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Endian {
-    #[default]
-    Little,
-    Big,
-}
-
-impl Endian {
-    pub(crate) const NATIVE: Self =
-        if cfg!(target_endian = "big") { Self::Big } else { Self::Little };
-}
-
-/// What a file says about its samples.
-#[derive(Clone, Debug)]
-pub(crate) struct Header {
-    pub(crate) format: &'static str,
-    /// Along x, y and z.
-    pub(crate) shape: [u64; 3],
-    pub(crate) frames: u64,
-    /// Stored with z fastest and x slowest, instead of the reverse.
-    pub(crate) transposed: bool,
-    pub(crate) sample_type: SampleType,
-    pub(crate) endian: Endian,
-    pub(crate) scaling: Scaling,
-    pub(crate) data_offset: u64,
-    pub(crate) placement: Placement,
-    /// Of the placement, if it is known.
-    pub(crate) anatomy: Option<Anatomy>,
-    /// NIfTI's number for what the placement is relative to, such as a scanner or an atlas.
-    pub(crate) frame_code: Option<i64>,
-    pub(crate) unit: Option<Unit>,
-    /// Why the placement may not be what the file's author meant.
-    pub(crate) placement_warning: Option<Warning>,
-    /// The shape is the user's guess, so bytes beyond it are an error and not a warning.
-    pub(crate) guessed: bool,
-}
-
-impl Header {
-    /// One frame of bare samples, x fastest, a unit apart.
-    pub(crate) fn bare(format: &'static str, shape: [u64; 3], sample_type: SampleType) -> Self {
-        Self {
-            format,
-            shape,
-            frames: 1,
-            transposed: false,
-            sample_type,
-            endian: Endian::Little,
-            scaling: Scaling::NONE,
-            data_offset: 0,
-            placement: Placement::index(),
-            anatomy: None,
-            frame_code: None,
-            unit: None,
-            placement_warning: None,
-            guessed: false,
-        }
-    }
-
-    /// Where the last frame ends; `None` if that is beyond any file.
-    pub(crate) fn data_end(&self) -> Option<u64> {
-        let mut factors = self.shape.into_iter().chain([self.frames]);
-        let bytes = factors.try_fold(self.sample_type.size() as u64, u64::checked_mul)?;
-        bytes.checked_add(self.data_offset).filter(|&end| end <= MAX_FILE_BYTES)
-    }
-
-    fn stored_shape(&self) -> [usize; 3] {
-        let [x, y, z] = self.shape.map(|side| side as usize);
-        if self.transposed { [z, y, x] } else { [x, y, z] }
-    }
+/// Planes that are each decoded alone, as those of TIFF and DICOM are.
+pub(crate) trait Slices: Send + Sync {
+    /// Fills `plane` with samples in this machine's byte order.
+    fn read(&self, frame: usize, z: usize, plane: &mut [u8], control: &Control) -> Result<()>;
 }
 
 pub(crate) struct Reader {
     pub(crate) header: Header,
-    stream: Stream,
-    data_end: u64,
-    /// Where the next plane starts.
-    cursor: u64,
+    body: Body,
+    frame: u64,
     planes_left: usize,
+}
+
+enum Body {
+    Stream(Stream),
+    Slices(Box<dyn Slices>),
 }
 
 impl Reader {
     /// Checks the header against the limits and the file's length, and starts at the first frame.
     pub(crate) fn new(header: Header, stream: Stream) -> Result<Self> {
-        let shape = header.shape;
-        if shape.contains(&0) || header.frames == 0 {
-            return Err(
-                Kind::InvalidFile.error(format!("the volume is empty: its shape is {shape:?}"))
-            );
-        }
+        let bytes = header.data_bytes()?;
         if header.data_offset < stream.position() {
-            return Err(Kind::InvalidFile.error("the header puts the samples inside itself"));
+            return Err(Error::invalid_file("the header puts the samples inside itself"));
         }
-        let data_end = header.data_end().filter(|_| shape.iter().all(|&side| side <= MAX_SIDE));
-        let data_end = data_end.ok_or_else(|| {
-            Kind::TooLarge.error(format!(
-                "{} frame(s) of shape {shape:?} are too large: the limits are {MAX_SIDE} samples \
-                 along an axis and 1 PiB in a file",
-                header.frames
-            ))
-        })?;
-        stream.expect_length(data_end)?;
-        let (cursor, planes_left) = (header.data_offset, header.stored_shape()[2]);
-        Ok(Self { header, stream, data_end, cursor, planes_left })
+        stream.expect_length(header.data_offset + bytes)?;
+        Ok(Self::with(header, Body::Stream(stream)))
+    }
+
+    /// For samples that begin where the stream is now.
+    pub(crate) fn from_here(header: Header, stream: Stream) -> Result<Self> {
+        Self::new(Header { data_offset: stream.position(), ..header }, stream)
+    }
+
+    pub(crate) fn of_slices(mut header: Header, slices: impl Slices + 'static) -> Result<Self> {
+        header.data_bytes()?;
+        header.endian = Endian::NATIVE;
+        if header.shape[2] == 1 {
+            let message = "there is only one slice; give a whole series as a folder or a zip";
+            header.warnings.push(Warning::new("single_slice", message));
+        }
+        Ok(Self::with(header, Body::Slices(Box::new(slices))))
+    }
+
+    fn with(header: Header, body: Body) -> Self {
+        Self { planes_left: header.stored_shape()[2], header, body, frame: 0 }
     }
 
     /// Chooses the frame to read. Call it before the first slab.
@@ -133,13 +71,15 @@ impl Reader {
         let choices = format!("choose a `frame` from 0 to {}", frames - 1);
         let refuse = |message: String| Err(Error::invalid_job("source.frame", message));
         match frame {
-            None if frames > 1 => refuse(format!("the file holds {frames} volumes; {choices}")),
+            None if frames > 1 => {
+                let kind = if self.header.channels > 1 { "channels" } else { "volumes" };
+                refuse(format!("the file holds {frames} {kind}; {choices}"))
+            }
             Some(frame) if frame >= frames => {
                 refuse(format!("there is no frame {frame}; {choices}"))
             }
             _ => {
-                let frame_bytes = (self.data_end - self.header.data_offset) / frames;
-                self.cursor = self.header.data_offset + frame.unwrap_or(0) * frame_bytes;
+                self.frame = frame.unwrap_or(0);
                 Ok(())
             }
         }
@@ -170,13 +110,15 @@ impl Reader {
         // Meshing takes a bit for each sample. That also bounds what a small gzip file may inflate to.
         let words = bytes / sample_type.size() as u64 / 64;
         drop(control.budget.reserve::<u64>(words as usize, "the inside mask")?);
-        let disk = if let Some(file) = self.stream.plain_file()? {
-            Disk::new(file, self.cursor, endian)
+        let disk = if let Body::Stream(stream) = &self.body
+            && let (Some(region), 1) = (stream.plain_region(), self.header.channels)
+        {
+            Disk::new(region.part(self.cursor()..u64::MAX), endian)
         } else if let Ok(mut spool) = tempfile::tempfile() {
             let share = |planes_left: usize| 1.0 - planes_left as f32 / shape[2] as f32;
             while let Some(slab) = control
                 .within(share(self.planes_left)..share(self.planes_left), || {
-                    self.read_slab(SPOOL_STEP_BYTES.min(bytes / 16), control)
+                    self.read_slab(STEP_BYTES.min(bytes / 16), control)
                 })?
             {
                 let planes = slab.planes(0..usize::MAX, control)?;
@@ -184,7 +126,7 @@ impl Reader {
                 written
                     .map_err(|cause| Error::io("inflate the samples to a temporary file", cause))?;
             }
-            Disk::new(spool, 0, Endian::NATIVE)
+            Disk::new(Region::of(SpooledData::OnDisk(spool), bytes), Endian::NATIVE)
         } else {
             return self.read_planes(self.planes_left, control);
         };
@@ -192,20 +134,31 @@ impl Reader {
     }
 
     /// Reads on to the file's end, which shows a cut in a later frame and a wrong checksum.
-    pub(crate) fn finish(mut self, control: &Control) -> Result<Option<Warning>> {
-        self.stream.skip_to(self.data_end, control)?;
-        let extra = self.stream.skip_rest(control)?;
-        if extra == 0 {
-            return Ok(None);
-        }
-        let (shape, size) = (self.header.shape, self.header.sample_type.size());
+    pub(crate) fn finish(self) -> Result<Vec<Warning>> {
+        let end = self.header.data_offset + self.header.data_bytes()?;
+        let Header { shape, sample_type, trailer, mut warnings, .. } = self.header;
+        let Body::Stream(mut stream) = self.body else { return Ok(warnings) };
+        stream.skip(end - stream.position())?;
+        let (extra, size) = (stream.skip_rest()?, sample_type.size());
         let message = format!(
             "the file has {extra} bytes more than the shape {shape:?} needs at {size} byte(s) a sample"
         );
-        if self.header.guessed {
-            return Err(Kind::InvalidFile.error(message + "; check `shape` and `dtype`"));
+        match trailer {
+            _ if extra == 0 => {}
+            Trailer::Expected => {}
+            Trailer::Odd => warnings.push(Warning::new("trailing_data", message)),
+            Trailer::Wrong(advice) => {
+                return Err(Error::invalid_file(format!("{message}; {advice}")));
+            }
         }
-        Ok(Some(Warning::new("trailing_data", message)))
+        Ok(warnings)
+    }
+
+    /// Where the next plane starts in a stream.
+    fn cursor(&self) -> u64 {
+        let (planes, channels) = (self.header.stored_shape()[2] as u64, self.header.channels);
+        let before = (self.frame / channels + 1) * planes - self.planes_left as u64;
+        self.header.data_offset + before * self.plane_bytes() * channels
     }
 
     fn plane_bytes(&self) -> u64 {
@@ -217,16 +170,52 @@ impl Reader {
         let Header { sample_type, scaling, endian, .. } = self.header;
         let length = usize::try_from(self.plane_bytes() * planes as u64).unwrap_or(usize::MAX);
         let mut bytes = Buffer::zeroed(length, &control.budget, "the samples")?;
-        self.stream.skip_to(self.cursor, control)?;
-        self.stream.fill(&mut bytes, &control.meter(0.0..1.0, length))?;
+        let (meter, cursor) = (control.meter(0.0..1.0, length), self.cursor());
+        let (frame, first) = (self.frame, self.header.stored_shape()[2] - self.planes_left);
+        match &mut self.body {
+            Body::Stream(stream) => {
+                stream.skip(cursor - stream.position())?;
+                match self.header.channels {
+                    1 => stream.fill(&mut bytes, &meter)?,
+                    _ => fill_with_channel(&mut bytes, stream, &self.header, frame, &meter)?,
+                }
+            }
+            Body::Slices(slices) => {
+                let read = |(z, plane): (usize, &mut [u8])| {
+                    slices.read(frame as usize, first + z, plane, control)?;
+                    meter.advance(plane.len())
+                };
+                // The first failure in order, so that the message does not depend on the threads.
+                let planes = bytes.par_chunks_mut(length / planes).enumerate();
+                planes.map(read).find_first(Result::is_err).transpose()?;
+            }
+        }
         if endian != Endian::NATIVE {
             swap_bytes(&mut bytes, sample_type.size(), control)?;
         }
-        self.cursor = self.stream.position();
         self.planes_left -= planes;
         let [columns, rows, _] = self.header.stored_shape();
         Ok(Volume::new([columns, rows, planes], sample_type, scaling, Store::Memory(bytes)))
     }
+}
+
+fn fill_with_channel(
+    bytes: &mut [u8],
+    stream: &mut Stream,
+    header: &Header,
+    frame: u64,
+    meter: &Meter,
+) -> Result<()> {
+    let (size, before) = (header.sample_type.size() as u64, frame % header.channels);
+    for step in bytes.chunks_mut(1 << 16) {
+        for sample in step.chunks_exact_mut(size as usize) {
+            stream.skip(before * size)?;
+            sample.copy_from_slice(stream.next_bytes(size as usize, "samples")?);
+            stream.skip((header.channels - before - 1) * size)?;
+        }
+        meter.advance(step.len())?;
+    }
+    Ok(())
 }
 
 fn swap_bytes(bytes: &mut [u8], size: usize, control: &Control) -> Result<()> {

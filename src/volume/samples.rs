@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::disk::Disk;
 use super::flips::Flips;
+use super::labels::Runs;
 use super::{Sample, SampleType, Scaling, Selection, with_sample_type};
 use crate::control::{Budget, Buffer, Control};
 use crate::error::Result;
@@ -23,6 +24,8 @@ pub(crate) struct Volume {
 pub(super) enum Store {
     Memory(Buffer<u8>),
     Disk(Disk),
+    /// Of ones among zeros.
+    Runs(Runs),
 }
 
 /// The samples of some planes.
@@ -51,10 +54,6 @@ impl Volume {
         Self { shape, sample_type, scaling, store, flips: None }
     }
 
-    fn is_on_disk(&self) -> bool {
-        matches!(self.store, Store::Disk(_))
-    }
-
     /// Those of the planes that exist.
     pub(crate) fn planes(&self, planes: Range<usize>, control: &Control) -> Result<Planes<'_>> {
         let planes = planes.start.min(self.shape[2])..planes.end.min(self.shape[2]);
@@ -68,6 +67,11 @@ impl Volume {
                 let mut copy = Buffer::zeroed(bytes.len(), &control.budget, "the samples")?;
                 disk.read(planes.start * count, size, &mut copy);
                 disk.check()?;
+                copy
+            }
+            Store::Runs(runs) => {
+                let mut copy = Buffer::zeroed(bytes.len(), &control.budget, "the samples")?;
+                runs.paint(bytes.start, &mut copy);
                 copy
             }
         };
@@ -87,7 +91,7 @@ impl Volume {
         control: &'a Control,
     ) -> impl Iterator<Item = Result<Planes<'a>>> {
         let plane_bytes = self.shape[0] * self.shape[1] * self.sample_type.size();
-        let is_in_place = !self.is_on_disk() && self.flips.is_none();
+        let is_in_place = matches!(self.store, Store::Memory(_)) && self.flips.is_none();
         let step = if is_in_place { self.shape[2] } else { SLAB_BYTES / plane_bytes }.max(1);
         (0..self.shape[2]).step_by(step).map(move |first| {
             control.check()?;
@@ -117,12 +121,13 @@ impl Volume {
                 disk.read(index, size_of::<T>(), bytemuck::bytes_of_mut(&mut sample));
                 sample
             }
+            Store::Runs(runs) => T::from_rank(runs.contain(index).into()),
         }
     }
 
     pub(crate) fn check_reads(&self) -> Result<()> {
         match &self.store {
-            Store::Memory(_) => Ok(()),
+            Store::Memory(_) | Store::Runs(_) => Ok(()),
             Store::Disk(disk) => disk.check(),
         }
     }
@@ -148,7 +153,7 @@ impl Volume {
     pub(crate) fn samples<T: Sample>(&self) -> &[T] {
         match &self.store {
             Store::Memory(bytes) => bytemuck::cast_slice(bytes),
-            Store::Disk(_) => &[],
+            Store::Disk(_) | Store::Runs(_) => &[],
         }
     }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use fearless_simd::dispatch;
 use rayon::prelude::*;
 
-use super::{BLOCK, Sample, Scaling, Volume, with_sample_type};
+use super::{BLOCK, Sample, Volume, with_sample_type};
 use crate::control::Control;
 use crate::error::Result;
 
@@ -48,10 +48,9 @@ pub(crate) fn collect_labels(
     for slab in volume.slabs(control) {
         let are_labels = with_sample_type!(volume.sample_type, T => {
             slab?.samples::<T>().chunk_by(|a, b| a == b).map(|run| run[0]).all(|sample| {
-                let value = scaling.value(sample);
-                let label = if scaling == Scaling::NONE { sample.to_integer() } else { value.to_integer() };
-                labels.extend(label.filter(|&label| label >= i64::MIN.into()));
-                (label.is_some() || value.is_nan()) && labels.len() <= limit
+                let label = scaling.label(sample);
+                labels.extend(label);
+                (label.is_some() || sample.to_f64().is_nan()) && labels.len() <= limit
             })
         });
         if !are_labels {
@@ -178,6 +177,7 @@ fn otsu_cut(histogram: &[u64]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::volume::Scaling;
 
     fn row<T: Sample>(samples: &[T]) -> Volume {
         Volume::from_fn([samples.len(), 1, 1], |[x, _, _]| samples[x])

@@ -11,7 +11,8 @@ use super::Worker;
 use super::pool::{Panicked, Pool};
 use crate::control::Control;
 use crate::error::Kind;
-use crate::job::{InputFile, Job};
+use crate::input::InputFile;
+use crate::job::Job;
 use crate::store::{Artifact, Claim, Failure, Lease, Status, StoreError};
 
 /// A job that has taken this many processes with it is not tried again.
@@ -116,7 +117,7 @@ impl Worker {
         for file in self.store.inputs(&claim.lease).await? {
             inputs.push((
                 file.id.clone(),
-                InputFile { path: self.store.file_path(&file)?, name: file.name },
+                InputFile { path: self.store.file_path(&file)?, name: file.name, is_local: false },
             ));
         }
         let (job, runner, deadline) =

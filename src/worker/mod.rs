@@ -16,7 +16,8 @@ use tracing::Instrument;
 pub(crate) use pool::Pool;
 
 use crate::control::{Control, Ledger};
-use crate::job::{Destination, InputFile, Job, Outcome, execute};
+use crate::input::InputFile;
+use crate::job::{Destination, Job, Outcome, execute};
 use crate::store::Store;
 
 const LEASE_TERM: Duration = Duration::from_secs(30);

@@ -112,7 +112,8 @@ impl Patch {
 }
 
 /// The vertex with the shortest diagonals among those with no diagonal in a face of the cell,
-/// where the neighbouring cell might draw the same one.
+/// where the neighbouring cell might draw the same one. A tie goes the same way whichever way the
+/// loop runs, so two labels that meet have the same triangles between them.
 fn fan_apex(edges: &[Edge]) -> Option<usize> {
     let count = edges.len();
     let far = |apex: usize| (2..count - 1).map(move |step| edges[(apex + step) % count]);
@@ -120,5 +121,7 @@ fn fan_apex(edges: &[Edge]) -> Option<usize> {
     let length = |apex: usize| -> f64 {
         far(apex).map(|end| (end.midpoint() - edges[apex].midpoint()).norm_squared()).sum()
     };
-    (0..count).filter(is_clear).min_by(|&a, &b| length(a).total_cmp(&length(b)))
+    let order =
+        |&a: &usize, &b: &usize| length(a).total_cmp(&length(b)).then(edges[a].0.cmp(&edges[b].0));
+    (0..count).filter(is_clear).min_by(order)
 }

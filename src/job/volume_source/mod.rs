@@ -1,19 +1,21 @@
 //! The `volume` source: its fields, and which of them go together.
 
+mod labels;
 mod report;
 mod surface;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use labels::Labels;
 pub(crate) use report::VolumeReport;
 
 use crate::error::{Error, Result};
 use crate::extract::grid::{Ambiguity, Border};
-use crate::formats::RawLayout;
+use crate::formats::{Choices, RawLayout};
 use crate::volume::{Endian, SampleType};
 
-/// The surface of a sampled volume: NIfTI, NRRD, npy or raw, each with or without gzip.
+/// The surface of a sampled volume: NIfTI, NRRD, MetaImage, MGH, MRC, TIFF, VTK, DICOM, npy or raw.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct VolumeSource {
@@ -21,7 +23,19 @@ pub(crate) struct VolumeSource {
     #[schema(inline)]
     kind: VolumeKind,
     /// Over HTTP, an upload's id or the file name of a multipart part. Otherwise a path.
+    /// A series, or a header with its data file, is a zip; as a path, also a folder or the header.
     pub(super) file: String,
+    /// Which of several volumes in a folder or a zip: a DICOM series' number or UID, or a name that
+    /// the refusal lists.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    series: Option<SeriesName>,
+    /// For DICOM: the first and the last slice to use, from 0 in the order of their positions.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(min_items = 2, max_items = 2)]
+    slices: Option<[u64; 2]>,
+    /// For VTK: which array. By default the active scalars, or the only array.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    array: Option<String>,
     /// By default the midpoint of two-valued data, else Otsu's level.
     #[serde(skip_serializing_if = "Option::is_none")]
     isovalue: Option<f64>,
@@ -30,6 +44,8 @@ pub(crate) struct VolumeSource {
     /// Mesh the samples with exactly this value, instead of an isovalue.
     #[serde(skip_serializing_if = "Option::is_none")]
     label: Option<i128>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) labels: Option<Labels>,
     /// By default `trilinear`, or `join_outside` for a label.
     #[serde(skip_serializing_if = "Option::is_none")]
     ambiguity: Option<Ambiguity>,
@@ -52,7 +68,7 @@ pub(crate) struct VolumeSource {
     /// for more even triangles.
     #[serde(skip_serializing_if = "Option::is_none")]
     balanced: Option<bool>,
-    /// Which volume of a 4-D file, from 0.
+    /// Which volume of a 4-D file, or which channel, from 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     frame: Option<u64>,
     /// For raw data: the samples along x (fastest), y and z.
@@ -71,6 +87,13 @@ pub(crate) struct VolumeSource {
 #[serde(rename_all = "snake_case")]
 pub(crate) enum VolumeKind {
     Volume,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected a name or a number")]
+enum SeriesName {
+    Text(String),
+    Number(f64),
 }
 
 /// Which side of the isovalue is the solid.
@@ -101,10 +124,10 @@ pub(crate) enum Space {
 
 impl VolumeSource {
     pub(super) fn validate(&self) -> Result<()> {
-        const BY_LABEL: &str = "this has no meaning beside `label`";
+        const BY_LABEL: &str = "this has no meaning beside `label` or `labels`";
         const BY_INDEX: &str = "this has no meaning when `space` is `index`";
-        let (labelled, indexed) = (self.label.is_some(), self.space == Some(Space::Index));
-        let raw = self.shape.is_some() || self.dtype.is_some() || self.endian.is_some();
+        let (labelled, indexed) = (self.is_labelled(), self.space == Some(Space::Index));
+        let raw = self.is_raw();
         let faults = [
             ("file", self.file.is_empty(), "a file must be named"),
             (
@@ -116,6 +139,21 @@ impl VolumeSource {
                 "balanced",
                 self.balanced.is_some() && self.tolerance.is_none(),
                 "this has no meaning without `tolerance`",
+            ),
+            (
+                "labels",
+                self.label.is_some() && self.labels.is_some(),
+                "give `label` or `labels`, not both",
+            ),
+            (
+                "labels",
+                self.labels.as_ref().is_some_and(Labels::is_empty_or_repeats),
+                "the list must have at least one id, and none twice",
+            ),
+            (
+                "slices",
+                self.slices.is_some_and(|[first, last]| first > last),
+                "the first is after the last",
             ),
             ("isovalue", labelled && self.isovalue.is_some(), BY_LABEL),
             ("inside", labelled && self.inside.is_some(), BY_LABEL),
@@ -137,11 +175,29 @@ impl VolumeSource {
         Error::first_fault("source", faults)
     }
 
-    fn raw_layout(&self) -> Option<RawLayout> {
-        Some(RawLayout {
-            shape: self.shape?,
-            sample_type: self.dtype?,
-            endian: self.endian.unwrap_or_default(),
-        })
+    pub(super) fn is_raw(&self) -> bool {
+        self.shape.is_some() || self.dtype.is_some() || self.endian.is_some()
+    }
+
+    fn is_labelled(&self) -> bool {
+        self.label.is_some() || self.labels.is_some()
+    }
+
+    fn choices(&self) -> Choices {
+        let endian = self.endian.unwrap_or_default();
+        Choices {
+            raw: self.shape.zip(self.dtype).map(|(shape, sample_type)| RawLayout {
+                shape,
+                sample_type,
+                endian,
+            }),
+            series: self.series.as_ref().map(|series| match series {
+                SeriesName::Text(name) => name.clone(),
+                SeriesName::Number(number) => number.to_string(),
+            }),
+            array: self.array.clone(),
+            slices: self.slices,
+            has_spacing: self.spacing.is_some() || self.space == Some(Space::Index),
+        }
     }
 }

@@ -14,8 +14,17 @@ pub(crate) struct VolumeReport {
     #[schema(inline)]
     pub(super) kind: VolumeKind,
     pub(super) file: String,
-    /// `nifti1`, `nifti2`, `nrrd`, `npy` or `raw`.
+    /// `nifti1`, `nifti2`, `analyze`, `nrrd`, `metaimage`, `mgh`, `mrc`, `tiff`, `vtk`, `vti`, `dicom`,
+    /// `npy` or `raw`.
     pub(super) format: &'static str,
+    /// What was read from a folder or a zip.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) series: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) slices: Option<[u64; 2]>,
+    /// What was read from a VTK file.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) array: Option<String>,
     pub(super) shape: [u64; 3],
     pub(super) dtype: SampleType,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -43,6 +52,17 @@ pub(crate) struct VolumeReport {
     pub(super) unit: Option<Unit>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) adaptive: Option<AdaptiveReport>,
+}
+
+impl VolumeReport {
+    /// Adds the counts of another label.
+    pub(super) fn add(&mut self, other: &Self) {
+        self.ambiguous_faces += other.ambiguous_faces;
+        self.ambiguous_cubes += other.ambiguous_cubes;
+        if let (Some(own), Some(other)) = (&mut self.adaptive, &other.adaptive) {
+            own.octree_nodes += other.octree_nodes;
+        }
+    }
 }
 
 /// How a mesh with a `tolerance` was made.

@@ -10,16 +10,26 @@ use crate::error::{Error, Kind, Result};
 use crate::extract::adaptive::{self, Adaptation};
 use crate::extract::grid::{self, Ambiguity, Border, Extraction, Precision, Rounding, Settings};
 use crate::formats;
+use crate::input::InputFile;
 use crate::job::journal::{Journal, Stage};
-use crate::job::pipeline::Surface;
 use crate::job::report::SourceReport;
+use crate::job::stages::Surface;
 use crate::job::topology::EditedSamples;
-use crate::job::{InputFile, Job, rounding};
+use crate::job::{Job, rounding};
 use crate::topology::{self, Sweep};
 use crate::trim::Carrier;
 use crate::volume::statistics::{self, Level};
 use crate::volume::{Anatomy, Header, Interpolant, Placement, Selection, Volume};
 use crate::warning::Warning;
+
+/// What is settled once a file is read.
+pub(super) struct Scan {
+    file: String,
+    pub(super) header: Header,
+    pub(super) placement: Placement,
+    precision: Precision,
+    pub(super) ambiguity: Ambiguity,
+}
 
 impl VolumeSource {
     pub(in crate::job) fn surface(
@@ -28,16 +38,25 @@ impl VolumeSource {
         job: &Job,
         journal: &mut Journal,
     ) -> Result<Surface> {
-        let control = journal.control;
-        let (border, space) = (self.border.unwrap_or_default(), self.space.unwrap_or_default());
-        let ambiguity = self.ambiguity_for(job, journal);
+        let (scan, volume) = self.read(file, job, journal)?;
+        journal.begin(Stage::Extract)?;
+        let selection = self.selection(&volume, journal.control)?;
+        self.extracted(&scan, volume, selection, scan.placement, job, journal)
+    }
 
+    pub(super) fn read(
+        &self,
+        file: &InputFile,
+        job: &Job,
+        journal: &mut Journal,
+    ) -> Result<(Scan, Volume)> {
+        let (control, ambiguity) = (journal.control, self.ambiguity_for(job, journal));
         journal.begin(Stage::Read)?;
         let in_file = |error: Error| error.in_file(&file.name);
-        let mut reader = formats::open_volume(&file.path, self.raw_layout()).map_err(in_file)?;
+        let mut reader = formats::open_volume(file, &self.choices(), control).map_err(in_file)?;
         reader.select_frame(self.frame)?;
         let header = reader.header.clone();
-        if border == Border::Open && header.shape.contains(&1) {
+        if self.border == Some(Border::Open) && header.shape.contains(&1) {
             let message = format!(
                 "a volume of shape {:?} has no cells, unless its border is closed",
                 header.shape
@@ -47,11 +66,25 @@ impl VolumeSource {
         let placement = self.placement(&header).map_err(in_file)?;
         let rounding = rounding::needed_by(&job.output.formats);
         let precision = Precision::choose(&placement, header.shape, rounding)?;
-        let mut volume = reader.read_frame(control).map_err(in_file)?;
-        journal.warnings.extend(reader.finish(control).map_err(in_file)?);
+        let volume = reader.read_frame(control).map_err(in_file)?;
+        journal.warnings.extend(reader.finish().map_err(in_file)?);
+        let placed_by_file = self.space != Some(Space::Index) && self.origin.is_none();
+        journal.warnings.extend(header.placement_warning.clone().filter(|_| placed_by_file));
+        Ok((Scan { file: file.name.clone(), header, placement, precision, ambiguity }, volume))
+    }
 
-        journal.begin(Stage::Extract)?;
-        let (selection, isovalue_from) = self.selection(&volume, control)?;
+    /// `placement` is that of `volume`, which may be a part of the scan.
+    pub(super) fn extracted(
+        &self,
+        scan: &Scan,
+        mut volume: Volume,
+        (selection, isovalue_from): (Selection, Option<IsovalueFrom>),
+        placement: Placement,
+        job: &Job,
+        journal: &mut Journal,
+    ) -> Result<Surface> {
+        let (control, &Scan { ref header, precision, ambiguity, .. }) = (journal.control, scan);
+        let (border, space) = (self.border.unwrap_or_default(), self.space.unwrap_or_default());
         let (transposed, instructions) = (header.transposed, fearless_simd::Level::new());
         let settings = Settings {
             selection,
@@ -89,8 +122,6 @@ impl VolumeSource {
         volume.check_reads()?;
         refuse_empty(&extraction, &volume)?;
 
-        let placed_by_file = space != Space::Index && self.origin.is_none();
-        journal.warnings.extend(header.placement_warning.clone().filter(|_| placed_by_file));
         if extraction.saw_nan {
             journal
                 .warnings
@@ -101,11 +132,14 @@ impl VolumeSource {
             Selection::Label(_) => None,
         };
         let unit = header.unit.filter(|_| space != Space::Index);
-        let affine = placement.rows();
+        let affine = scan.placement.rows();
         let report = VolumeReport {
             kind: self.kind,
-            file: file.name.clone(),
+            file: scan.file.clone(),
             format: header.format,
+            series: header.series.clone(),
+            slices: self.slices,
+            array: header.array.clone(),
             shape: header.shape,
             dtype: header.sample_type,
             frame: self.frame,
@@ -133,10 +167,11 @@ impl VolumeSource {
             carrier,
             // Large triangles are checked only as they are, and the margin does not cover them.
             survives_rounding: precision.survives_rounding
-                && (self.tolerance.is_none() || rounding == Rounding::None),
+                && (self.tolerance.is_none()
+                    || rounding::needed_by(&job.output.formats) == Rounding::None),
             sweep: Sweep::Height(placement),
             repair: repair.map(|repair| (repair, Some(samples))),
-            volume: job.output.volume.map(|_| (volume, self.geometry(header, placement))),
+            volume: job.output.volume.map(|_| (volume, self.geometry(header.clone(), placement))),
             ..Surface::new(extraction.mesh, SourceReport::Volume(Box::new(report)))
         })
     }
@@ -144,7 +179,7 @@ impl VolumeSource {
     /// An edit can be checked only under a rule that decides each cell alone.
     fn ambiguity_for(&self, job: &Job, journal: &mut Journal) -> Ambiguity {
         let default =
-            if self.label.is_some() { Ambiguity::JoinOutside } else { Ambiguity::Trilinear };
+            if self.is_labelled() { Ambiguity::JoinOutside } else { Ambiguity::Trilinear };
         match self.ambiguity {
             Some(rule) if rule.is_global() && job.topology.is_some() => {
                 let message = "a global strategy would choose anew after each edit, so the volume \
@@ -249,7 +284,7 @@ fn why_empty(selection: Selection, border: Border) -> String {
     }
 }
 
-fn empty_surface(cause: &str, volume: &Volume, control: &Control) -> Error {
+pub(super) fn empty_surface(cause: &str, volume: &Volume, control: &Control) -> Error {
     let range = match statistics::range(volume, control) {
         Ok(Some([low, high])) => format!("the data's range is {low:?} to {high:?}"),
         Ok(None) => "the data has no range, as no sample is finite".to_owned(),

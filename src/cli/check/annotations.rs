@@ -1,0 +1,21 @@
+//! The results as workflow commands, which GitHub Actions shows beside the files.
+
+use super::verdict::Verdict;
+use crate::cli::printable;
+
+/// One for each file, as a step may show only a few.
+pub(super) fn of(verdicts: &[Verdict]) -> String {
+    let annotation = |Verdict { file, failures, notes, error, .. }: &Verdict| {
+        let level = if error.is_some() || !failures.is_empty() { "error" } else { "warning" };
+        let lines = error.iter().map(|error| &error.detail).chain(failures).chain(notes);
+        let message = Vec::from_iter(lines.map(|line| escaped(line))).join("%0A");
+        let file = escaped(file.trim_start_matches("./")).replace(':', "%3A").replace(',', "%2C");
+        (!message.is_empty())
+            .then(|| format!("::{level} file={file},title=isogenus check::{message}\n"))
+    };
+    verdicts.iter().filter_map(annotation).collect()
+}
+
+fn escaped(text: &str) -> String {
+    printable(text).replace('%', "%25")
+}

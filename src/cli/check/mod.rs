@@ -1,0 +1,250 @@
+//! `isogenus check`: measures many files, and tells a CI system which of them fall short.
+
+mod annotations;
+mod junit;
+mod table;
+mod verdict;
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use clap::builder::PossibleValuesParser;
+use rayon::prelude::*;
+use serde::Serialize;
+use serde_json::{Value, json};
+
+use super::resources::Resources;
+use super::{Failure, finite, print, resolved};
+use crate::control::{Control, Ledger};
+use crate::error::{Error, Kind};
+use crate::formats::{MeshFormat, holds_volume};
+use crate::input::Bundle;
+use crate::job::{Destination, FINDINGS, Job, execute, write_whole};
+use verdict::{Status, Verdict};
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "A COUNT is a number, or a range that includes its ends: 1..3, ..5000 or 2..\n\
+    Exit status: 0 all passed; 1 some failed; 2 some could not be read."
+)]
+pub(super) struct Arguments {
+    /// Meshes, folders to search for meshes, or volumes to mesh with the defaults
+    #[arg(value_name = "FILE", required = true)]
+    files: Vec<PathBuf>,
+    /// Vertices within this distance are one [default: only equal ones]
+    #[arg(long, value_name = "LENGTH", value_parser = finite)]
+    weld: Option<f64>,
+    #[command(flatten)]
+    expect: Expect,
+    /// Fail on these findings, which are otherwise only shown
+    #[arg(long, value_name = "CODES", value_delimiter = ',', help_heading = "Expectations",
+        value_parser = PossibleValuesParser::new(FINDINGS.map(|kind| kind.0).into_iter().chain(["all"])))]
+    deny: Vec<String>,
+    /// Write the results with their reports as JSON; - is standard output, in place of the table
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    json: Option<PathBuf>,
+    /// Write the results as JUnit XML; - is standard output, in place of the table
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    junit: Option<PathBuf>,
+    /// Print annotations for GitHub Actions after the table
+    #[arg(long, help_heading = "Output")]
+    github: bool,
+    /// Leave the files that pass out of the table
+    #[arg(long, short, help_heading = "Output")]
+    quiet: bool,
+    #[cfg(feature = "server")]
+    #[command(flatten)]
+    remote: super::remote::Arguments,
+    #[command(flatten)]
+    resources: Resources,
+}
+
+#[derive(clap::Args, Serialize)]
+#[command(next_help_heading = "Expectations")]
+struct Expect {
+    /// Every edge has exactly two triangles
+    #[arg(long)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    watertight: bool,
+    /// No edge has more than two triangles, and those at each vertex form one fan
+    #[arg(long)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    manifold: bool,
+    /// The genus, summed over the shells
+    #[arg(long, value_name = "COUNT", value_parser = count)]
+    genus: Option<Value>,
+    /// The connected surfaces; a cavity is one
+    #[arg(long, value_name = "COUNT", value_parser = count)]
+    shells: Option<Value>,
+    /// The rims of holes
+    #[arg(long, value_name = "COUNT", value_parser = count)]
+    boundary_loops: Option<Value>,
+    /// The triangles
+    #[arg(long, value_name = "COUNT", value_parser = count)]
+    triangles: Option<Value>,
+    /// The pairs of triangles that cross or touch; they are counted only if this or --deny asks
+    #[arg(long, value_name = "COUNT", value_parser = count)]
+    self_intersections: Option<Value>,
+}
+
+/// A file to check, or why there is none.
+type Subject = (String, Result<Job, Error>);
+
+impl Arguments {
+    /// Returns whether all files passed.
+    pub(super) fn run(self) -> Result<bool, Failure> {
+        // A fault in the flags is one error, and not one for each file.
+        self.job("any", false)?;
+        let ledger = self.resources.ledger();
+        let subjects = self.subjects(&Control::new(&ledger));
+        let outputs = Vec::from_iter([&self.json, &self.junit].into_iter().flatten());
+        if let [first, second] = outputs[..]
+            && resolved(first) == resolved(second)
+        {
+            return Err("--json and --junit must go to different places".into());
+        }
+        // As in `--junit *.stl`, where the first mesh would be lost.
+        if let Some(path) = outputs.iter().find(|path| {
+            MeshFormat::of_path(path).is_some()
+                || self.files.iter().any(|file| resolved(file) == resolved(path))
+        }) {
+            return Err(format!(
+                "{path:?} would be written over with the results; name another file"
+            )
+            .into());
+        }
+        let verdicts = self.verdicts(&subjects, &ledger)?;
+
+        if !outputs.iter().any(|path| path.as_os_str() == "-") {
+            print(&table::of(&verdicts, self.quiet))?;
+        }
+        if self.github {
+            print(&annotations::of(&verdicts))?;
+        }
+        let unread = verdicts.iter().filter(|verdict| verdict.status == Status::Error).count();
+        let passed = verdicts.iter().all(|verdict| verdict.status == Status::Passed);
+        if let Some(path) = &self.json {
+            emit(
+                path,
+                &(serde_json::to_string_pretty(&json!({ "passed": passed, "files": verdicts }))?
+                    + "\n"),
+            )?;
+        }
+        if let Some(path) = &self.junit {
+            emit(path, &junit::of(&verdicts))?;
+        }
+        match verdicts.iter().find_map(|verdict| Some((&verdict.file, verdict.error.as_ref()?))) {
+            Some((file, error)) => Err(format!(
+                "{unread} file(s) could not be checked, such as {file:?}: {}",
+                error.detail
+            )
+            .into()),
+            None => Ok(passed),
+        }
+    }
+
+    fn subjects(&self, control: &Control) -> Vec<Subject> {
+        let (mut subjects, mut seen) = (Vec::new(), std::collections::BTreeSet::new());
+        for path in &self.files {
+            let found =
+                if path.is_dir() { meshes_in(path, control) } else { Ok(vec![path.clone()]) };
+            let files = found.unwrap_or_else(|error| {
+                subjects.push((path.display().to_string(), Err(error)));
+                Vec::new()
+            });
+            for file in files.iter().filter(|file| seen.insert(std::path::absolute(file).ok())) {
+                let name = file.display().to_string();
+                let job = self.job(&name, false).and_then(|job| {
+                    let is_volume = MeshFormat::of_input(&name).is_none()
+                        && holds_volume(&job.local_file(&name), control);
+                    if is_volume { self.job(&name, true) } else { Ok(job) }
+                });
+                subjects.push((name, job));
+            }
+        }
+        subjects
+    }
+
+    fn job(&self, file: &str, is_volume: bool) -> Result<Job, Error> {
+        Job::from_value(json!({
+            "source": match is_volume {
+                true => json!({ "type": "volume", "file": file }),
+                false => json!({ "type": "mesh", "file": file, "weld": self.weld }),
+            },
+            "analyze": { "self_intersections": self.denies("self_intersection") },
+            "expect": self.expect,
+            "output": { "formats": [] },
+        }))
+    }
+
+    fn denies(&self, code: &str) -> bool {
+        self.deny.iter().any(|denied| denied == code || denied == "all")
+    }
+
+    fn verdicts(&self, subjects: &[Subject], ledger: &Ledger) -> Result<Vec<Verdict>, Failure> {
+        #[cfg(feature = "server")]
+        let client = self.remote.client()?;
+        let check = |(file, job): &Subject, may_wait: bool| {
+            let started = Instant::now();
+            let report = match job {
+                Err(error) => Err(error.clone().into()),
+                #[cfg(feature = "server")]
+                Ok(job) if let Some(client) = &client => client.report(job.clone()),
+                Ok(job) => match execute(
+                    job,
+                    &|name| Some(job.local_file(name)),
+                    Destination::Nowhere,
+                    &Control::new(ledger),
+                ) {
+                    Err(error) if error.kind == Kind::MemoryBusy && may_wait => return None,
+                    outcome => outcome.map(|outcome| json!(outcome.report())).map_err(Into::into),
+                },
+            };
+            Some(Verdict::new(file, report, started.elapsed(), |code| self.denies(code)))
+        };
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.resources.threads()).build()?;
+        Ok(pool.install(|| {
+            let first: Vec<_> =
+                subjects.par_iter().with_max_len(1).map(|subject| check(subject, true)).collect();
+            // Those that did not fit in the memory beside others get it to themselves.
+            first
+                .into_iter()
+                .zip(subjects)
+                .filter_map(|(verdict, subject)| verdict.or_else(|| check(subject, false)))
+                .collect()
+        }))
+    }
+}
+
+fn meshes_in(folder: &Path, control: &Control) -> Result<Vec<PathBuf>, Error> {
+    let entries = Bundle::of_folder(folder, control)?.entries.into_iter();
+    let meshes = entries.filter(|entry| MeshFormat::of_input(&entry.name).is_some());
+    let paths = Vec::from_iter(meshes.map(|entry| folder.join(entry.name)));
+    if paths.is_empty() {
+        Err(Kind::FileNotFound.error("there is no mesh file in this folder"))
+    } else {
+        Ok(paths)
+    }
+}
+
+fn emit(path: &Path, text: &str) -> Result<(), Failure> {
+    if path.as_os_str() == "-" {
+        print(text)
+    } else {
+        Ok(write_whole(path, |out| out.write_all(text.as_bytes()))?)
+    }
+}
+
+fn count(text: &str) -> Result<Value, &'static str> {
+    let number = |text: &str| {
+        text.parse::<u64>().map_err(|_| "this is not a number or a range such as 1..3")
+    };
+    let end = |text: &str| (!text.is_empty()).then(|| number(text)).transpose();
+    match text.split_once("..") {
+        Some((min, max)) => {
+            Ok(json!({ "min": end(min)?, "max": end(max.trim_start_matches('='))? }))
+        }
+        None => Ok(json!(number(text)?)),
+    }
+}

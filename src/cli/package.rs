@@ -1,0 +1,49 @@
+//! What is uploaded for a job's file: the file itself, or a zip of a folder or of a header with its
+//! data.
+
+use std::fs::File;
+use std::io::{self, Seek};
+
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipWriter};
+
+use super::Failure;
+use crate::control::{Control, Ledger};
+use crate::formats::with_data_files;
+use crate::input::{Bundle, Entry, InputFile};
+
+/// With its name.
+pub(super) fn of(input: &InputFile, is_volume: bool) -> Result<(File, String), Failure> {
+    let InputFile { path, .. } = input;
+    let name = super::resolved(path).file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let control = Control::new(&Ledger::of_this_machine());
+    let entries = match (is_volume, path.is_dir()) {
+        (true, true) => Bundle::of_folder(path, &control)?.entries,
+        (true, false) => {
+            with_data_files(input, &control).map_err(|error| error.in_file(&input.name))?
+        }
+        (false, true) => return Err(format!("{path:?} is a folder, not a file").into()),
+        (false, false) => Vec::new(),
+    };
+    if path.is_dir() || entries.len() > 1 {
+        let zip =
+            zipped(&entries, &control).map_err(|cause| format!("cannot pack {path:?}: {cause}"))?;
+        return Ok((zip, name + ".zip"));
+    }
+    let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    Ok((File::open(path).map_err(|cause| format!("cannot read {path:?}: {cause}"))?, name))
+}
+
+fn zipped(entries: &[Entry], control: &Control) -> io::Result<File> {
+    let options = SimpleFileOptions::DEFAULT
+        .compression_method(CompressionMethod::Deflated)
+        .compression_level(Some(1));
+    let mut zip = ZipWriter::new(io::BufWriter::new(tempfile::tempfile()?));
+    for entry in entries {
+        let mut content = entry.open(control)?;
+        zip.start_file(&entry.name, options.large_file(content.most_left() >= 1 << 31))?;
+        io::copy(&mut content, &mut zip)?;
+    }
+    let mut file = zip.finish()?.into_inner()?;
+    file.rewind().map(|()| file)
+}

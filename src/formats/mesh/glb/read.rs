@@ -1,0 +1,233 @@
+//! The triangles of a GLB file's scene, in their places. Skins and morph targets are not applied.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use nalgebra::{Quaternion, UnitQuaternion};
+
+use super::GENERATOR;
+use super::accessor::{Data, item};
+use super::document::{Attributes, Document, Mesh, Node};
+use crate::control::Control;
+use crate::error::{Error, Kind, Result};
+use crate::formats::mesh::assembly::{Assembly, Transform, no_such_vertex};
+use crate::math::Vec3;
+use crate::mesh::Soup;
+use crate::volume::Unit;
+
+/// What the document's lists take for each byte of its text, at most: `{},` can be a node.
+const MEMORY_PER_BYTE: usize = 64;
+/// The starts of the names of extensions that are read, or that move no triangle.
+const HARMLESS: [&str; 9] = [
+    "KHR_mesh_quantization",
+    "EXT_mesh_gpu_instancing",
+    "KHR_materials_",
+    "KHR_texture_",
+    "EXT_texture_",
+    "MSFT_texture_",
+    "KHR_lights_",
+    "EXT_lights_",
+    "KHR_xmp",
+];
+const TRIANGLES: u8 = 4;
+const STRIP: u8 = 5;
+const FAN: u8 = 6;
+
+/// Returns the unit: glTF's own, but for our files, which keep that of their source.
+pub(in crate::formats::mesh) fn read(
+    bytes: &[u8],
+    soup: &mut Soup,
+    control: &Control,
+) -> Result<Option<Unit>> {
+    let (json, binary) = chunks(bytes)?;
+    let _held = control.budget.reserve::<[u8; MEMORY_PER_BYTE]>(json.len(), "reading the mesh")?;
+    let document = parse(json)?;
+    let (data, mut assembly) =
+        (Data { document: &document, binary, control }, Assembly::new(control)?);
+    // In the assembly the meshes come first, then the nodes, then the scene.
+    for mesh in &document.meshes {
+        add_mesh(mesh, &data, &mut assembly)?;
+        assembly.end_node()?;
+    }
+    let placed = |assembly: &mut Assembly, index: usize| {
+        let transform = transform(item(&document.nodes, index, "node")?);
+        assembly.add_child(document.meshes.len() + index, transform)
+    };
+    for node in &document.nodes {
+        if let Some(mesh) = node.mesh {
+            item(&document.meshes, mesh, "mesh")?;
+            match &node.extensions.instancing {
+                Some(instancing) => {
+                    add_instances(mesh, &instancing.attributes, &data, &mut assembly)?
+                }
+                None => assembly.add_child(mesh, Transform::identity())?,
+            }
+        }
+        node.children.iter().try_for_each(|&child| placed(&mut assembly, child))?;
+        assembly.end_node()?;
+    }
+    if document.nodes.is_empty() {
+        (0..document.meshes.len())
+            .try_for_each(|mesh| assembly.add_child(mesh, Transform::identity()))?;
+    } else {
+        roots(&document)?.into_iter().try_for_each(|root| placed(&mut assembly, root))?;
+    }
+    let scene = assembly.end_node()?;
+    assembly.flatten(scene, soup, control)?;
+    Ok((document.asset.generator.as_deref() != Some(GENERATOR)).then_some(Unit::Meter))
+}
+
+/// Says why a glTF that is text cannot be read. An extension would stop its GLB too.
+pub(in crate::formats::mesh) fn refuse_text(json: &[u8], control: &Control) -> Error {
+    let held = control.budget.reserve::<[u8; MEMORY_PER_BYTE]>(json.len(), "reading the mesh");
+    match held.and_then(|_held| parse(json)) {
+        Err(error) if error.kind == Kind::NotSupported => error,
+        _ => Error::unsupported("this is JSON, and glTF is read only as GLB"),
+    }
+}
+
+pub(super) fn needs_extension(name: &str) -> Error {
+    Error::unsupported(format!(
+        "this glTF needs the extension {name:.80?}, which cannot be read; export it without"
+    ))
+}
+
+/// The text, and the binary data.
+fn chunks(bytes: &[u8]) -> Result<(&[u8], &[u8])> {
+    let word =
+        |at: usize| bytes.get(at..)?.first_chunk().map(|word| u32::from_le_bytes(*word) as usize);
+    let chunk = |at: usize| word(at).and_then(|length| bytes.get(at + 8..)?.get(..length));
+    if let Some(version) = word(4).filter(|&version| version != 2) {
+        return Err(Error::unsupported(format!(
+            "this is GLB of version {version}, and only 2 is read"
+        )));
+    }
+    let json = chunk(12)
+        .filter(|_| word(8) <= Some(bytes.len()))
+        .ok_or_else(|| Error::truncated_in("GLB chunks"))?;
+    // Some writers pad the text with zeros.
+    let text = json.split(|&byte| byte == 0).next().unwrap_or_default();
+    Ok((text, chunk(20 + json.len()).unwrap_or_default()))
+}
+
+fn parse(json: &[u8]) -> Result<Document> {
+    let document: Document = serde_json::from_slice(
+        json.strip_prefix(b"\xef\xbb\xbf").unwrap_or(json),
+    )
+    .map_err(|cause| {
+        Error::invalid_file(format!("the glTF document is damaged: {:.200}", cause.to_string()))
+    })?;
+    let is_harmless = |name: &&String| HARMLESS.iter().any(|start| name.starts_with(start));
+    match document.extensions_required.iter().find(|name| !is_harmless(name)) {
+        Some(name) => Err(needs_extension(name)),
+        None => Ok(document),
+    }
+}
+
+/// Those of the scene that is shown; without scenes, all that are no other's child.
+fn roots(document: &Document) -> Result<Vec<usize>> {
+    if !document.scenes.is_empty() {
+        return Ok(item(&document.scenes, document.scene, "scene")?.nodes.clone());
+    }
+    let children = BTreeSet::from_iter(document.nodes.iter().flat_map(|node| &node.children));
+    Ok((0..document.nodes.len()).filter(|node| !children.contains(node)).collect())
+}
+
+/// Points and lines are left out.
+fn add_mesh(mesh: &Mesh, data: &Data, assembly: &mut Assembly) -> Result<()> {
+    let mut added = BTreeMap::new();
+    for primitive in &mesh.primitives {
+        let mode = primitive.mode.unwrap_or(TRIANGLES);
+        let Some(positions) = primitive.attributes.position.filter(|_| mode >= TRIANGLES) else {
+            continue;
+        };
+        let is_bare = item(&data.document.accessors, positions, "accessor")?.buffer_view.is_none();
+        if let Some(name) =
+            primitive.extensions.keys().find(|name| is_bare && name.contains("compression"))
+        {
+            return Err(needs_extension(name));
+        }
+        let (first, count) = match added.get(&positions) {
+            Some(&known) => known,
+            None => {
+                let (first, points) = (assembly.point_count(), data.numbers::<3>(positions)?);
+                points.iter().try_for_each(|&point| assembly.add_point(point.into()))?;
+                *added.entry(positions).or_insert((first, points.len()))
+            }
+        };
+        let indices = primitive.indices.map(|accessor| data.numbers::<1>(accessor)).transpose()?;
+        let length = indices.as_ref().map_or(count, |indices| indices.len());
+        let corner = |place: usize| match indices
+            .as_ref()
+            .map_or(place, |indices| indices[place][0] as usize)
+        {
+            vertex if vertex < count => Ok((first + vertex) as u32),
+            vertex => Err(no_such_vertex(vertex as u64, count)),
+        };
+        let triangles = match mode {
+            TRIANGLES if length % 3 == 0 => length / 3,
+            STRIP | FAN => length.saturating_sub(2),
+            _ => {
+                return Err(Error::invalid_file(format!(
+                    "{length} corners in mode {mode} do not make triangles"
+                )));
+            }
+        };
+        for n in 0..triangles {
+            let [a, b, c] = match mode {
+                STRIP => [n, n + 1 + n % 2, n + 2 - n % 2],
+                FAN => [0, n + 1, n + 2],
+                _ => [3 * n, 3 * n + 1, 3 * n + 2],
+            };
+            let triangle @ [a, b, c] = [corner(a)?, corner(b)?, corner(c)?];
+            // Strips are joined by triangles that repeat a corner.
+            if mode != STRIP || (a != b && b != c && c != a) {
+                assembly.add_triangle(triangle)?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn add_instances(
+    mesh: usize,
+    attributes: &Attributes,
+    data: &Data,
+    assembly: &mut Assembly,
+) -> Result<()> {
+    let [translations, scales] = [attributes.translation, attributes.scale]
+        .map(|accessor| accessor.map(|each| data.numbers::<3>(each)).transpose());
+    let (translations, scales, rotations) = (
+        translations?,
+        scales?,
+        attributes.rotation.map(|each| data.numbers::<4>(each)).transpose()?,
+    );
+    let (translations, scales, rotations) = (
+        translations.as_deref().unwrap_or_default(),
+        scales.as_deref().unwrap_or_default(),
+        rotations.as_deref().unwrap_or_default(),
+    );
+    (0..translations.len().max(scales.len()).max(rotations.len())).try_for_each(|n| {
+        assembly.add_child(mesh, composed(translations.get(n), rotations.get(n), scales.get(n)))
+    })
+}
+
+fn transform(node: &Node) -> Transform {
+    match &node.matrix {
+        Some(columns) => Transform::from_column_slice(&columns[..]),
+        None => {
+            composed(node.translation.as_deref(), node.rotation.as_deref(), node.scale.as_deref())
+        }
+    }
+}
+
+fn composed(
+    translation: Option<&[f64; 3]>,
+    rotation: Option<&[f64; 4]>,
+    scale: Option<&[f64; 3]>,
+) -> Transform {
+    let turn = rotation
+        .and_then(|&[x, y, z, w]| UnitQuaternion::try_new(Quaternion::new(w, x, y, z), 0.0));
+    Transform::new_translation(&translation.map_or(Vec3::zeros(), |&by| by.into()))
+        * turn.unwrap_or_default().to_homogeneous()
+        * Transform::new_nonuniform_scaling(&scale.map_or(Vec3::repeat(1.0), |&by| by.into()))
+}

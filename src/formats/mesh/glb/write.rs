@@ -1,0 +1,194 @@
+//! Writes a named node for each model, with normals and a matte material, in the source's units
+//! and axes.
+
+use std::io::{self, Write};
+
+use rayon::prelude::*;
+use serde_json::{Value, json};
+
+use super::{FLOAT, GENERATOR, UNSIGNED_BYTE, UNSIGNED_INT};
+use crate::control::{Buffer, Control, Meter};
+use crate::error::{Kind, Result};
+use crate::formats::mesh::{Colour, Model, records};
+use crate::math::Vec3;
+use crate::mesh::{Mesh, Positions, split_at_creases, vertex_normals, widen};
+
+const ARRAY_BUFFER: u32 = 34962;
+const ELEMENT_ARRAY_BUFFER: u32 = 34963;
+
+/// A model with its normals.
+struct Shaded<'a> {
+    model: &'a Model<'a>,
+    /// If it has creases, each side of one has vertices of its own.
+    split: Option<(Mesh, Option<Vec<Colour>>)>,
+    normals: Buffer<[f32; 3]>,
+}
+
+pub(in crate::formats::mesh) fn write(
+    models: &[Model],
+    out: &mut (impl Write + Send),
+    meter: &Meter,
+) -> io::Result<()> {
+    let parts: Vec<Shaded> =
+        models.par_iter().map(|model| Shaded::of(model, meter.control())).collect::<Result<_>>()?;
+    let mut document = Document::default();
+    parts.iter().for_each(|part| document.add(part));
+    let binary_bytes = document.binary_bytes;
+    let mut json = document.into_json().to_string().into_bytes();
+    json.resize(json.len().next_multiple_of(4), b' ');
+    let total = u32::try_from(28 + json.len() + binary_bytes).map_err(|_| {
+        Kind::TooLarge
+            .error("the mesh takes more than the 4 GiB that a GLB file can hold; ask for PLY")
+    })?;
+
+    let [version, total, json_bytes, binary_bytes] =
+        [2, total, json.len() as u32, binary_bytes as u32].map(u32::to_le_bytes);
+    out.write_all([*b"glTF", version, total, json_bytes, *b"JSON"].as_flattened())?;
+    out.write_all(&json)?;
+    out.write_all([binary_bytes, *b"BIN\0"].as_flattened())?;
+    parts.iter().try_for_each(|part| part.write(out, meter))
+}
+
+impl<'a> Shaded<'a> {
+    fn of(model: &'a Model, control: &Control) -> Result<Self> {
+        if !model.has_creases {
+            return Ok(Self {
+                model,
+                split: None,
+                normals: vertex_normals(model.mesh, &model.bounds, control)?,
+            });
+        }
+        let (mesh, normals) = split_at_creases(model.mesh, control)?;
+        let colours = model.colours.map(|colours| {
+            let mut split = vec![[0; 3]; mesh.vertex_count()];
+            for (&new, &old) in
+                mesh.triangles().as_flattened().iter().zip(model.mesh.triangles().as_flattened())
+            {
+                split[new as usize] = colours[old as usize];
+            }
+            split
+        });
+        Ok(Self { model, split: Some((mesh, colours)), normals })
+    }
+
+    fn mesh(&self) -> &Mesh {
+        self.split.as_ref().map_or(self.model.mesh, |split| &split.0)
+    }
+
+    fn colours(&self) -> Option<&[Colour]> {
+        self.split.as_ref().map_or(self.model.colours, |split| split.1.as_deref())
+    }
+
+    /// glTF has no doubles. They are stored about their centre, and the node moves them back.
+    fn translation(&self) -> Option<Vec3> {
+        self.mesh().has_doubles().then(|| self.model.bounds.centre())
+    }
+
+    fn stored(&self, point: Vec3) -> [f32; 3] {
+        (point - self.translation().unwrap_or_default()).cast::<f32>().into()
+    }
+
+    fn write(&self, out: &mut (impl Write + Send), meter: &Meter) -> io::Result<()> {
+        let uncounted = meter.control().meter(0.0..0.0, 1);
+        match &self.mesh().positions {
+            Positions::F32(points) => records::write_binary(out, points, meter)?,
+            Positions::F64(points) => records::write(out, points, meter, |&point, bytes| {
+                bytes.extend_from_slice(
+                    self.stored(widen(point)).map(f32::to_le_bytes).as_flattened(),
+                );
+            })?,
+        }
+        records::write_binary(out, &self.normals, &uncounted)?;
+        records::write_binary(out, self.mesh().triangles(), meter)?;
+        let Some(colours) = self.colours() else { return Ok(()) };
+        // glTF's colours are linear in light.
+        let linear: [u8; 256] = std::array::from_fn(|level| {
+            (255.0 * libm::pow(level as f64 / 255.0, 2.2)).round() as u8
+        });
+        records::write(out, colours, &uncounted, |colour, bytes| {
+            bytes.extend(
+                colour.map(|level| linear[usize::from(level)]).into_iter().chain([u8::MAX]),
+            );
+        })
+    }
+}
+
+#[derive(Default)]
+struct Document {
+    nodes: Vec<Value>,
+    meshes: Vec<Value>,
+    materials: Vec<Value>,
+    accessors: Vec<Value>,
+    views: Vec<Value>,
+    binary_bytes: usize,
+}
+
+impl Document {
+    fn add(&mut self, part: &Shaded) {
+        let Model { bounds, closed, label, colours, .. } = *part.model;
+        let (vertices, corners, number) =
+            (part.mesh().vertex_count(), 3 * part.mesh().triangles().len(), self.nodes.len());
+        let vectors = json!({ "componentType": FLOAT, "count": vertices, "type": "VEC3" });
+        let mut positions = vectors.clone();
+        [positions["min"], positions["max"]] =
+            [bounds.min, bounds.max].map(|end| json!(part.stored(end).map(f64::from)));
+        let mut attributes = json!({
+            "POSITION": self.add_accessor(positions, 12 * vertices, ARRAY_BUFFER),
+            "NORMAL": self.add_accessor(vectors, 12 * vertices, ARRAY_BUFFER),
+        });
+        let indices = json!({ "componentType": UNSIGNED_INT, "count": corners, "type": "SCALAR" });
+        let indices = self.add_accessor(indices, 4 * corners, ELEMENT_ARRAY_BUFFER);
+        if colours.is_some() {
+            let bytes = json!({ "componentType": UNSIGNED_BYTE, "normalized": true, "count": vertices, "type": "VEC4" });
+            attributes["COLOR_0"] = json!(self.add_accessor(bytes, 4 * vertices, ARRAY_BUFFER));
+        }
+        let (name, primitive) = (
+            part.model.name(),
+            json!({ "attributes": attributes, "indices": indices, "material": number }),
+        );
+        self.meshes.push(json!({ "name": name, "primitives": [primitive] }));
+        self.materials.push(json!({
+            "pbrMetallicRoughness": {
+                "baseColorFactor": label.filter(|_| colours.is_none()).map_or([0.8, 0.8, 0.8, 1.0], tint),
+                "metallicFactor": 0.0,
+                "roughnessFactor": 0.7,
+            },
+            "doubleSided": !closed,
+        }));
+        self.nodes.push(json!({ "name": name, "mesh": number }));
+        if let Some(translation) = part.translation() {
+            self.nodes[number]["translation"] = json!(translation.as_slice());
+        }
+    }
+
+    /// Its bytes come next in the binary chunk. Returns its number.
+    fn add_accessor(&mut self, mut accessor: Value, bytes: usize, target: u32) -> usize {
+        accessor["bufferView"] = json!(self.views.len());
+        self.views.push(json!({ "buffer": 0, "byteOffset": self.binary_bytes, "byteLength": bytes, "target": target }));
+        self.accessors.push(accessor);
+        self.binary_bytes += bytes;
+        self.accessors.len() - 1
+    }
+
+    fn into_json(self) -> Value {
+        json!({
+            "asset": { "version": "2.0", "generator": GENERATOR },
+            "scene": 0,
+            "scenes": [{ "nodes": Vec::from_iter(0..self.nodes.len()) }],
+            "nodes": self.nodes,
+            "meshes": self.meshes,
+            "materials": self.materials,
+            "accessors": self.accessors,
+            "bufferViews": self.views,
+            "buffers": [{ "byteLength": self.binary_bytes }],
+        })
+    }
+}
+
+/// Steps of the golden angle keep the hues of nearby labels apart.
+fn tint(label: i128) -> [f64; 4] {
+    let hue = 2.4 * (label % 1_000_000) as f64;
+    let [red, green, blue] =
+        [0.0, 2.1, 4.2].map(|phase| (45.0 + 35.0 * libm::cos(hue + phase)).round() / 100.0);
+    [red, green, blue, 1.0]
+}

@@ -1,0 +1,113 @@
+//! Mesh files: one file or folder for each format.
+
+mod assembly;
+mod glb;
+mod obj;
+mod off;
+mod ply;
+mod read;
+mod records;
+mod stl;
+mod three_mf;
+mod words;
+
+use std::io::{self, Seek, Write};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+pub(crate) use read::{MeshFile, read_mesh};
+
+use crate::control::Meter;
+use crate::math::Aabb;
+use crate::mesh::Mesh;
+use crate::volume::Unit;
+
+/// A format of mesh files.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum MeshFormat {
+    Glb,
+    Stl,
+    Ply,
+    Obj,
+    #[serde(rename = "3mf")]
+    ThreeMf,
+    Off,
+}
+
+/// Red, green and blue, in sRGB.
+pub(crate) type Colour = [u8; 3];
+
+/// A mesh, with what the writers need to know about it.
+pub(crate) struct Model<'a> {
+    pub(crate) mesh: &'a Mesh,
+    /// Of a segmentation, if it is the surface of one.
+    pub(crate) label: Option<i128>,
+    /// For each vertex. GLB and PLY hold them.
+    pub(crate) colours: Option<&'a [Colour]>,
+    pub(crate) bounds: Aabb,
+    pub(crate) closed: bool,
+    /// Whether sharp edges are meant, and should be shaded so.
+    pub(crate) has_creases: bool,
+    pub(crate) unit: Option<Unit>,
+}
+
+impl Model<'_> {
+    pub(crate) fn name(&self) -> String {
+        self.label.map_or("mesh".into(), |label| format!("label-{label}"))
+    }
+}
+
+impl MeshFormat {
+    pub(crate) const ALL: [Self; 6] =
+        [Self::Glb, Self::Stl, Self::Ply, Self::Obj, Self::ThreeMf, Self::Off];
+
+    pub(crate) fn extension(self) -> &'static str {
+        match self {
+            Self::Glb => "glb",
+            Self::Stl => "stl",
+            Self::Ply => "ply",
+            Self::Obj => "obj",
+            Self::ThreeMf => "3mf",
+            Self::Off => "off",
+        }
+    }
+
+    pub(crate) fn of_path(path: &Path) -> Option<Self> {
+        let extension = path.extension()?;
+        Self::ALL.into_iter().find(|format| extension.eq_ignore_ascii_case(format.extension()))
+    }
+
+    /// For a file to be read, which may be compressed.
+    pub(crate) fn of_input(name: &str) -> Option<Self> {
+        let name = name.to_ascii_lowercase();
+        let name = name.trim_end_matches(".gz").trim_end_matches(".bz2").trim_end_matches(".zip");
+        // Text glTF is a mesh, and the reader says why it is not read.
+        Self::of_path(Path::new(name)).or(name.ends_with(".gltf").then_some(Self::Glb))
+    }
+
+    /// Whether one file can hold several models, each with its name.
+    pub(crate) fn has_parts(self) -> bool {
+        matches!(self, Self::Glb | Self::ThreeMf)
+    }
+
+    /// There must be one model, unless the format has parts. Counts each vertex and each triangle
+    /// on the meter, at most once.
+    pub(crate) fn write(
+        self,
+        models: &[Model],
+        out: &mut (impl Write + Seek + Send),
+        meter: &Meter,
+    ) -> io::Result<()> {
+        match self {
+            Self::Glb => glb::write(models, out, meter),
+            Self::Stl => stl::write(models[0].mesh, out, meter),
+            Self::Ply => ply::write(&models[0], out, meter),
+            Self::Obj => obj::write(models[0].mesh, out, meter),
+            Self::ThreeMf => three_mf::write(models, out, meter),
+            Self::Off => off::write(models[0].mesh, out, meter),
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! The records of a PLY file, as text or in either byte order.
+
+use super::header::{Element, Header, Role};
+use crate::error::{Error, Kind, Result};
+use crate::formats::mesh::words::Words;
+use crate::mesh::Soup;
+use crate::volume::{Endian, SampleType};
+
+const RECORDS_PER_STEP: u64 = 1 << 14;
+
+pub(in crate::formats::mesh) fn read(mut words: Words, soup: &mut Soup) -> Result<()> {
+    let Header { endian, elements } = Header::read(&mut words)?;
+    let meter = words.meter();
+    let mut numbers = match endian {
+        None => Numbers::Text(words),
+        Some(endian) => Numbers::Binary(words.after_line(), endian),
+    };
+    for element in elements.iter().filter(|element| !element.properties.is_empty()) {
+        soup.has_doubles |= element.properties.iter().any(|each| {
+            matches!(each.role, Role::Coordinate(_)) && each.number_type == SampleType::Float64
+        });
+        for record in 0..element.count {
+            numbers.read_record(element, soup).map_err(|error| match error.kind {
+                Kind::TruncatedFile => error.kind.error(format!(
+                    "the file is truncated: it holds {record} of the {} {:.40?} records that its \
+                     header announces",
+                    element.count, element.name
+                )),
+                _ => error,
+            })?;
+            if record % RECORDS_PER_STEP == 0 {
+                meter.control().check()?;
+            }
+        }
+    }
+    Ok(())
+}
+
+enum Numbers<'a> {
+    Text(Words<'a>),
+    Binary(&'a [u8], Endian),
+}
+
+impl Numbers<'_> {
+    fn read_record(&mut self, element: &Element, soup: &mut Soup) -> Result<()> {
+        let mut point = [0.0; 3];
+        for property in &element.properties {
+            let length = match property.length_type {
+                Some(length_type) => index(self.next(length_type)?)?,
+                None => 1,
+            };
+            let (mut behind, mut in_strip) = ([0; 2], 0_u32);
+            for _ in 0..length {
+                let number = self.next(property.number_type)?;
+                match property.role {
+                    Role::Coordinate(axis) => point[axis] = number,
+                    Role::Polygon => soup.add_corner(index(number)?)?,
+                    Role::Strips if number == -1.0 => in_strip = 0,
+                    Role::Strips => {
+                        let ([a, b], c) = (behind, index(number)?);
+                        if in_strip >= 2 {
+                            let triangle = if in_strip % 2 == 0 { [a, b, c] } else { [b, a, c] };
+                            triangle.into_iter().try_for_each(|vertex| soup.add_corner(vertex))?;
+                            soup.end_face()?;
+                        }
+                        (behind, in_strip) = ([b, c], in_strip + 1);
+                    }
+                    Role::Other => {}
+                }
+            }
+            if property.role == Role::Polygon {
+                soup.end_face()?;
+            }
+        }
+        if element.name == "vertex" { soup.add_point(point) } else { Ok(()) }
+    }
+
+    #[inline]
+    fn next(&mut self, number_type: SampleType) -> Result<f64> {
+        match self {
+            Self::Text(words) => words.number("a number"),
+            Self::Binary(rest, endian) => {
+                let bytes = rest.split_off(..number_type.size());
+                Ok(number_type.decode(bytes.ok_or_else(|| Kind::TruncatedFile.error(""))?, *endian))
+            }
+        }
+    }
+}
+
+#[inline]
+fn index(number: f64) -> Result<u32, Error> {
+    let index = number as u32;
+    if f64::from(index) == number {
+        Ok(index)
+    } else {
+        Err(Kind::InvalidFile
+            .error(format!("a list has {number} where a count or an index belongs")))
+    }
+}

@@ -1,0 +1,78 @@
+//! Reads a mesh file. Its content decides the format; its name never does.
+//!
+//! The readers are our own because each list that they fill counts against the memory limit, and
+//! they can be canceled.
+
+use super::words::Words;
+use super::{MeshFormat, glb, obj, off, ply, stl, three_mf};
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::formats::text;
+use crate::input::{Bundle, InputFile, Region, Stream, file_name};
+use crate::mesh::Soup;
+use crate::volume::Unit;
+
+pub(super) const UNKNOWN: &str = "this is not STL, PLY, OBJ, OFF, GLB or 3MF";
+
+pub(crate) struct MeshFile {
+    pub(crate) format: MeshFormat,
+    pub(crate) soup: Soup,
+    pub(crate) unit: Option<Unit>,
+}
+
+pub(crate) fn read_mesh(input: &InputFile, control: &Control) -> Result<MeshFile> {
+    read_stream(Stream::of(Region::open(&input.path)?, control), false, control)
+}
+
+fn read_stream(stream: Stream, is_zipped: bool, control: &Control) -> Result<MeshFile> {
+    let (mut stream, mut soup) = (stream.unpacked()?, Soup::new(control));
+    if !Bundle::is_archive(stream.peek(4)?) {
+        let (format, unit) = read_bytes(&stream.read_all("reading the mesh")?, &mut soup, control)?;
+        return Ok(MeshFile { format, soup, unit });
+    }
+    let package = Bundle::of_archive(stream)?;
+    if let Some(root) = three_mf::root_model(&package, control)? {
+        let unit = Some(three_mf::read(&package, root, &mut soup, control)?);
+        return Ok(MeshFile { format: MeshFormat::ThreeMf, soup, unit });
+    }
+    let meshes = package.entries.iter().filter(|entry| MeshFormat::of_input(&entry.name).is_some());
+    match Vec::from_iter(meshes)[..] {
+        [only] if !is_zipped => read_stream(only.open(control)?, true, control)
+            .map_err(|error| error.in_file(file_name(&only.name))),
+        ref meshes => Err(Error::invalid_file(format!(
+            "this zip is no 3MF package, and it has {} mesh files where one is needed",
+            meshes.len()
+        ))),
+    }
+}
+
+fn read_bytes(
+    bytes: &[u8],
+    soup: &mut Soup,
+    control: &Control,
+) -> Result<(MeshFormat, Option<Unit>)> {
+    let meter = control.meter(0.0..1.0, bytes.len());
+    if bytes.starts_with(b"glTF") && bytes.get(5..8).is_none_or(|version| version == [0; 3]) {
+        return Ok((MeshFormat::Glb, glb::read(bytes, soup, control)?));
+    } else if stl::is_binary(bytes) {
+        return stl::read_binary(bytes, soup, &meter).map(|()| (MeshFormat::Stl, None));
+    }
+    let _held = control.budget.reserve::<u8>(text::room_to_decode(bytes), "reading the mesh")?;
+    let content = text::decode_leniently(bytes);
+    let start = || Words::new(&content, &meter);
+    let first = start().anywhere()?.ok_or_else(|| Error::invalid_file("the file is empty"))?;
+    let is_text = !content.iter().take(stl::RECOGNIZED_WITHIN).any(|&byte| byte == 0);
+    let (format, read): (_, fn(Words, &mut Soup) -> Result<()>) = match first {
+        _ if first.eq_ignore_ascii_case(b"ply") => (MeshFormat::Ply, ply::read),
+        _ if off::recognizes(first) => (MeshFormat::Off, off::read),
+        _ if !is_text => return Err(stl::why_not_binary(bytes)),
+        _ if stl::recognizes(first) => (MeshFormat::Stl, stl::read_text),
+        [b'{', ..] => return Err(glb::refuse_text(&content, control)),
+        _ if obj::recognizes(start())? => (MeshFormat::Obj, obj::read),
+        _ if content.starts_with(b"version https://git-lfs") => {
+            return Err(Error::invalid_file("this is a Git LFS pointer; fetch the file itself"));
+        }
+        _ => return Err(Error::invalid_file(UNKNOWN)),
+    };
+    read(start(), soup).map(|()| (format, None))
+}

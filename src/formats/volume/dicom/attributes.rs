@@ -1,0 +1,264 @@
+//! The attributes that place and decode an image. No others are read.
+
+use super::damaged;
+use super::elements::{Element, Elements};
+use crate::control::List;
+use crate::error::{Error, Result};
+use crate::math::Vec3;
+use crate::volume::SampleType;
+
+const IMAGE_TYPE: u32 = 0x0008_0008;
+const INSTANCE_UID: u32 = 0x0008_0018;
+const MODALITY: u32 = 0x0008_0060;
+const SLICE_THICKNESS: u32 = 0x0018_0050;
+const ECHO_NUMBER: u32 = 0x0018_0086;
+const SPACING_BETWEEN_SLICES: u32 = 0x0018_0088;
+const SERIES_UID: u32 = 0x0020_000e;
+const SERIES_NUMBER: u32 = 0x0020_0011;
+const INSTANCE_NUMBER: u32 = 0x0020_0013;
+const POSITION: u32 = 0x0020_0032;
+const ORIENTATION: u32 = 0x0020_0037;
+const TEMPORAL_POSITION: u32 = 0x0020_0100;
+const PLANE_POSITION_SEQUENCE: u32 = 0x0020_9113;
+const PLANE_ORIENTATION_SEQUENCE: u32 = 0x0020_9116;
+const SAMPLES_PER_PIXEL: u32 = 0x0028_0002;
+const NUMBER_OF_FRAMES: u32 = 0x0028_0008;
+const ROWS: u32 = 0x0028_0010;
+const COLUMNS: u32 = 0x0028_0011;
+const PIXEL_SPACING: u32 = 0x0028_0030;
+const BITS_ALLOCATED: u32 = 0x0028_0100;
+const BITS_STORED: u32 = 0x0028_0101;
+const PIXEL_REPRESENTATION: u32 = 0x0028_0103;
+const RESCALE_INTERCEPT: u32 = 0x0028_1052;
+const RESCALE_SLOPE: u32 = 0x0028_1053;
+const PIXEL_MEASURES_SEQUENCE: u32 = 0x0028_9110;
+const VALUE_TRANSFORMATION_SEQUENCE: u32 = 0x0028_9145;
+const GRID_FRAME_OFFSETS: u32 = 0x3004_000c;
+const DOSE_GRID_SCALING: u32 = 0x3004_000e;
+const SHARED_GROUPS: u32 = 0x5200_9229;
+const PER_FRAME_GROUPS: u32 = 0x5200_9230;
+const FLOAT_PIXELS: u32 = 0x7fe0_0008;
+const DOUBLE_PIXELS: u32 = 0x7fe0_0009;
+const PIXELS: u32 = 0x7fe0_0010;
+
+/// Any other text of that field is not passed on.
+const MODALITIES: [&str; 9] = ["CT", "MR", "PT", "NM", "US", "XA", "MG", "SEG", "RTDOSE"];
+
+pub(super) struct Attributes {
+    pub(super) series_uid: String,
+    pub(super) series_number: i64,
+    pub(super) instance_uid: String,
+    /// Orders the images at one position: time, echo and number.
+    pub(super) order: [i64; 3],
+    pub(super) modality: &'static str,
+    pub(super) is_mosaic: bool,
+    pub(super) pixels: Pixels,
+    pub(super) frames: i64,
+    /// Of all frames.
+    pub(super) plane: Plane,
+    pub(super) frame_planes: List<Plane>,
+    /// Of a dose grid's frames, along the normal.
+    pub(super) frame_offsets: List<f64>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(super) struct Pixels {
+    pub(super) rows: u16,
+    pub(super) columns: u16,
+    pub(super) samples: u16,
+    pub(super) bits_allocated: u16,
+    pub(super) bits_stored: u16,
+    pub(super) is_signed: bool,
+    pub(super) is_float: bool,
+}
+
+/// Where a slice lies, and what its samples mean.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Plane {
+    pub(super) position: Option<Vec3>,
+    /// Along a row, and down a column.
+    pub(super) directions: Option<[Vec3; 2]>,
+    /// In the same order, which is not the file's.
+    pub(super) pixel_spacing: Option<[f64; 2]>,
+    pub(super) thickness: Option<f64>,
+    pub(super) slice_spacing: Option<f64>,
+    pub(super) slope: Option<f64>,
+    pub(super) intercept: Option<f64>,
+}
+
+impl Attributes {
+    /// Stops at the pixels, if there are any.
+    pub(super) fn read(elements: &mut Elements) -> Result<(Self, Option<Element>)> {
+        const PURPOSE: &str = "the list of slices";
+        let budget = &elements.stream.control.budget;
+        let mut found = Self {
+            series_uid: String::new(),
+            series_number: 0,
+            instance_uid: String::new(),
+            order: [0; 3],
+            modality: "other",
+            is_mosaic: false,
+            pixels: Pixels::default(),
+            frames: 1,
+            plane: Plane::default(),
+            frame_planes: List::new(budget, PURPOSE),
+            frame_offsets: List::new(budget, PURPOSE),
+        };
+        while !elements.is_at_end()? {
+            let element = elements.next()?;
+            if let FLOAT_PIXELS | DOUBLE_PIXELS | PIXELS = element.tag {
+                found.pixels.is_float = element.tag != PIXELS;
+                return Ok((found, Some(element)));
+            }
+            found.take(elements, element)?;
+        }
+        Ok((found, None))
+    }
+
+    fn take(&mut self, elements: &mut Elements, element: Element) -> Result<()> {
+        let endian = elements.endian;
+        let short = |elements: &mut Elements| {
+            elements
+                .value(element)
+                .map(|bytes| endian.unsigned(&bytes[..bytes.len().min(2)]) as u16)
+        };
+        let whole =
+            |elements: &mut Elements| elements.text(element).map(|text| text.parse::<i64>().ok());
+        let uid =
+            |elements: &mut Elements| elements.text(element).map(|text| format!("{text:.64}"));
+        match element.tag {
+            IMAGE_TYPE => self.is_mosaic = elements.text(element)?.contains("MOSAIC"),
+            INSTANCE_UID => self.instance_uid = uid(elements)?,
+            SERIES_UID => self.series_uid = uid(elements)?,
+            MODALITY => {
+                let text = elements.text(element)?;
+                self.modality =
+                    MODALITIES.into_iter().find(|&known| known == text).unwrap_or("other");
+            }
+            SERIES_NUMBER => self.series_number = whole(elements)?.unwrap_or(0),
+            TEMPORAL_POSITION => self.order[0] = whole(elements)?.unwrap_or(0),
+            ECHO_NUMBER => self.order[1] = whole(elements)?.unwrap_or(0),
+            INSTANCE_NUMBER => self.order[2] = whole(elements)?.unwrap_or(0),
+            NUMBER_OF_FRAMES => self.frames = whole(elements)?.unwrap_or(1),
+            SAMPLES_PER_PIXEL => self.pixels.samples = short(elements)?,
+            ROWS => self.pixels.rows = short(elements)?,
+            COLUMNS => self.pixels.columns = short(elements)?,
+            BITS_ALLOCATED => self.pixels.bits_allocated = short(elements)?,
+            BITS_STORED => self.pixels.bits_stored = short(elements)?,
+            PIXEL_REPRESENTATION => self.pixels.is_signed = short(elements)? == 1,
+            GRID_FRAME_OFFSETS => {
+                self.frame_offsets.extend_from_slice(&decimals(elements, element)?)?
+            }
+            PER_FRAME_GROUPS => elements.within(element, &mut |elements, item| {
+                let mut plane = self.plane;
+                elements.within(item, &mut |elements, inner| plane.take(elements, inner))?;
+                self.frame_planes.push(plane)
+            })?,
+            _ => self.plane.take(elements, element)?,
+        }
+        Ok(())
+    }
+}
+
+impl Plane {
+    fn take(&mut self, elements: &mut Elements, element: Element) -> Result<()> {
+        match element.tag {
+            POSITION => self.position = exactly(elements, element)?.map(<[f64; 3]>::into),
+            ORIENTATION => {
+                let both = |[a, b, c, d, e, f]: [f64; 6]| [Vec3::new(a, b, c), Vec3::new(d, e, f)];
+                self.directions = exactly(elements, element)?.map(both);
+            }
+            PIXEL_SPACING => {
+                self.pixel_spacing = exactly(elements, element)?.map(|[down, along]| [along, down])
+            }
+            SLICE_THICKNESS => self.thickness = exactly(elements, element)?.map(|[only]| only),
+            SPACING_BETWEEN_SLICES => {
+                self.slice_spacing = exactly(elements, element)?.map(|[only]| only)
+            }
+            RESCALE_SLOPE | DOSE_GRID_SCALING => {
+                self.slope = exactly(elements, element)?.map(|[only]| only)
+            }
+            RESCALE_INTERCEPT => self.intercept = exactly(elements, element)?.map(|[only]| only),
+            SHARED_GROUPS
+            | PLANE_POSITION_SEQUENCE
+            | PLANE_ORIENTATION_SEQUENCE
+            | PIXEL_MEASURES_SEQUENCE
+            | VALUE_TRANSFORMATION_SEQUENCE => {
+                elements.within(element, &mut |elements, item| {
+                    elements.within(item, &mut |elements, inner| self.take(elements, inner))
+                })?
+            }
+            _ => elements.skip(element)?,
+        }
+        Ok(())
+    }
+
+    /// With pixels of the same size, too.
+    pub(super) fn is_parallel_to(&self, other: &Self) -> bool {
+        let steps = |plane: &Self| {
+            let ([a, b], [along, down]) = (
+                plane.directions.unwrap_or([Vec3::x(), Vec3::y()]),
+                plane.pixel_spacing.unwrap_or([1.0; 2]),
+            );
+            [a * along, b * down]
+        };
+        steps(self)
+            .iter()
+            .zip(steps(other))
+            .all(|(own, other)| (own - other).norm() <= 1e-3 * own.norm())
+    }
+}
+
+impl Pixels {
+    pub(super) fn sample_type(self) -> Result<SampleType> {
+        Ok(match (self.bits_allocated, self.is_signed, self.is_float) {
+            _ if self.samples > 1 => {
+                return Err(Error::unsupported(
+                    "the images are in colour, and a volume has one value for each sample",
+                ));
+            }
+            (8, false, false) => SampleType::Uint8,
+            (8, true, false) => SampleType::Int8,
+            (16, false, false) => SampleType::Uint16,
+            (16, true, false) => SampleType::Int16,
+            (32, false, false) => SampleType::Uint32,
+            (32, true, false) => SampleType::Int32,
+            (32, _, true) => SampleType::Float32,
+            (64, _, true) => SampleType::Float64,
+            (bits, ..) => {
+                return Err(Error::unsupported(format!(
+                    "DICOM pixels of {bits} bits cannot be read"
+                )));
+            }
+        })
+    }
+
+    pub(super) fn frame_bytes(self) -> u64 {
+        u64::from(self.rows) * u64::from(self.columns) * u64::from(self.bits_allocated / 8)
+    }
+}
+
+fn decimals(elements: &mut Elements, element: Element) -> Result<Vec<f64>> {
+    let text = elements.text(element)?;
+    // Some writers use their locale's comma, which can mean nothing else here.
+    let number = |word: &str| {
+        word.trim().replace(',', ".").parse().ok().filter(|number: &f64| number.is_finite())
+    };
+    let numbers = text.split_terminator('\\').map(number).collect::<Option<_>>();
+    numbers.ok_or_else(|| not_numbers(element))
+}
+
+/// `None` if it is empty.
+fn exactly<const N: usize>(elements: &mut Elements, element: Element) -> Result<Option<[f64; N]>> {
+    let numbers = decimals(elements, element)?;
+    (!numbers.is_empty()).then(|| numbers.try_into().map_err(|_| not_numbers(element))).transpose()
+}
+
+/// It does not quote the value: in a damaged file that could be any text.
+fn not_numbers(Element { tag, .. }: Element) -> Error {
+    damaged(&format!(
+        "({:04X},{:04X}) does not hold the numbers that it should",
+        tag >> 16,
+        tag & 0xffff
+    ))
+}

@@ -1,0 +1,159 @@
+//! The encoding of a DICOM file: tags, lengths and nested sequences.
+
+use super::damaged;
+use crate::error::{Error, Kind, Result};
+use crate::input::{Packing, Stream};
+use crate::volume::Endian;
+
+pub(super) const PREAMBLE_BYTES: usize = 128;
+pub(super) const ITEM: u32 = 0xfffe_e000;
+const ITEM_END: u32 = 0xfffe_e00d;
+const SEQUENCE_END: u32 = 0xfffe_e0dd;
+const TRANSFER_SYNTAX: u32 = 0x0002_0010;
+const UID_ROOT: &str = "1.2.840.10008.1.2";
+const MAX_DEPTH: usize = 64;
+const MAX_VALUE_BYTES: u32 = 1 << 20;
+const PART: &str = "DICOM elements";
+
+/// How the pixels are stored.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Codec {
+    Native,
+    RunLength,
+    Jpeg,
+    Jpeg2000,
+    Unknown(&'static str),
+}
+
+pub(super) struct Elements {
+    pub(super) stream: Stream,
+    pub(super) endian: Endian,
+    pub(super) codec: Codec,
+    /// Whether elements say what kind of value they have.
+    is_explicit: bool,
+    depth: usize,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Element {
+    pub(super) tag: u32,
+    /// `None` if a delimiter ends it.
+    pub(super) length: Option<u32>,
+    /// What it nests is implicit and little-endian, whatever the file is.
+    is_unknown: bool,
+}
+
+impl Elements {
+    /// Reads past the file's own group, to its data set.
+    pub(super) fn open(mut stream: Stream) -> Result<Self> {
+        if super::recognizes(stream.peek(PREAMBLE_BYTES + 4)?) {
+            stream.pass(PREAMBLE_BYTES + 4);
+        }
+        let mut elements = Self {
+            stream,
+            endian: Endian::Little,
+            codec: Codec::Native,
+            is_explicit: true,
+            depth: 0,
+        };
+        let mut syntax = String::new();
+        while elements.stream.peek(2)?.starts_with(&[2, 0]) {
+            match elements.next()? {
+                element @ Element { tag: TRANSFER_SYNTAX, .. } => {
+                    syntax = elements.text(element)?
+                }
+                element => elements.skip(element)?,
+            }
+        }
+        let suffix = if syntax.is_empty() { Some("") } else { syntax.strip_prefix(UID_ROOT) };
+        elements.codec = match suffix {
+            Some("" | ".1" | ".1.99" | ".2") => Codec::Native,
+            Some(".5") => Codec::RunLength,
+            Some(".4.50" | ".4.51" | ".4.57" | ".4.70") => Codec::Jpeg,
+            Some(".4.90" | ".4.91") => Codec::Jpeg2000,
+            Some(".4.80" | ".4.81") => Codec::Unknown("JPEG-LS"),
+            Some(".4.201" | ".4.202" | ".4.203") => Codec::Unknown("high-throughput JPEG 2000"),
+            _ => Codec::Unknown("an unknown transfer syntax"),
+        };
+        match suffix {
+            Some(".1.99") => elements.stream = elements.stream.inflated(Packing::Deflate),
+            Some(".2") => elements.endian = Endian::Big,
+            _ => {}
+        }
+        // Writers get the syntax wrong often enough that the first element is the better sign.
+        let kind = elements.stream.peek(6)?.get(4..6);
+        elements.is_explicit = kind.is_some_and(|kind| kind.iter().all(u8::is_ascii_uppercase));
+        Ok(elements)
+    }
+
+    pub(super) fn is_at_end(&mut self) -> Result<bool> {
+        Ok(self.stream.peek(1)?.is_empty())
+    }
+
+    /// Stops at its value.
+    pub(super) fn next(&mut self) -> Result<Element> {
+        let (endian, head) = (self.endian, self.stream.next_bytes(8, PART)?);
+        let number = |bytes: &[u8]| endian.unsigned(bytes) as u32;
+        let (tag, kind) = (number(&head[..2]) << 16 | number(&head[2..4]), [head[4], head[5]]);
+        let length = match &kind {
+            _ if !self.is_explicit || tag >> 16 == ITEM >> 16 => number(&head[4..]),
+            [b'O', _] | b"SQ" | b"SV" | b"UC" | b"UN" | b"UR" | b"UT" | b"UV" => {
+                number(self.stream.next_bytes(4, PART)?)
+            }
+            _ => number(&head[6..]),
+        };
+        Ok(Element {
+            tag,
+            length: (length != u32::MAX).then_some(length),
+            is_unknown: self.is_explicit && kind == *b"UN",
+        })
+    }
+
+    pub(super) fn value(&mut self, element: Element) -> Result<&[u8]> {
+        match element.length {
+            Some(length @ ..=MAX_VALUE_BYTES) => self.stream.next_bytes(length as usize, PART),
+            _ => Err(damaged("a value is far too long")),
+        }
+    }
+
+    pub(super) fn text(&mut self, element: Element) -> Result<String> {
+        Ok(String::from_utf8_lossy(self.value(element)?).trim_matches(['\0', ' ']).to_owned())
+    }
+
+    pub(super) fn skip(&mut self, element: Element) -> Result<()> {
+        match element.length {
+            Some(length) => self.stream.skip(length.into()).map_err(|error| match error.kind {
+                Kind::TruncatedFile => Error::truncated_in(PART),
+                _ => error,
+            }),
+            None => self.within(element, &mut |elements, inner| elements.skip(inner)),
+        }
+    }
+
+    /// Visits the items of a sequence, or the elements of an item. Each must be read or skipped.
+    pub(super) fn within(
+        &mut self,
+        outer: Element,
+        visit: &mut dyn FnMut(&mut Self, Element) -> Result<()>,
+    ) -> Result<()> {
+        if self.depth == MAX_DEPTH {
+            return Err(damaged("its sequences nest without end"));
+        }
+        let before = (self.endian, self.is_explicit, self.depth);
+        if outer.is_unknown {
+            (self.endian, self.is_explicit) = (Endian::Little, false);
+        }
+        self.depth += 1;
+        let end =
+            outer.length.map_or(u64::MAX, |length| self.stream.position() + u64::from(length));
+        while self.stream.position() < end {
+            match self.next()? {
+                Element { tag: ITEM_END | SEQUENCE_END, .. } if outer.length.is_none() => break,
+                Element { tag: ITEM_END | SEQUENCE_END, .. } => {}
+                inner => visit(self, inner)?,
+            }
+        }
+        (self.endian, self.is_explicit, self.depth) = before;
+        Ok(())
+    }
+}

@@ -1,0 +1,79 @@
+//! The named fields of a header that is text.
+
+use std::collections::BTreeMap;
+use std::str::FromStr;
+
+use crate::error::{Error, Result};
+use crate::input::Stream;
+
+const MAX_HEADER_BYTES: u64 = 16 << 20;
+
+/// Names match whatever their case and spaces.
+pub(super) struct Fields {
+    format: &'static str,
+    values: BTreeMap<String, String>,
+}
+
+impl Fields {
+    pub(super) fn new(format: &'static str) -> Self {
+        Self { format, values: BTreeMap::new() }
+    }
+
+    pub(super) fn insert(&mut self, name: &str, value: &str) {
+        self.values.insert(key(name), value.trim().to_owned());
+    }
+
+    pub(super) fn text(&self, name: &str) -> Option<&str> {
+        self.values.get(&key(name)).map(String::as_str)
+    }
+
+    pub(super) fn lowercase(&self, name: &str) -> Option<String> {
+        self.text(name).map(str::to_lowercase)
+    }
+
+    /// The first of these names that is given, or else the first.
+    pub(super) fn any_of<'a>(&self, names: &[&'a str]) -> &'a str {
+        names.iter().find(|name| self.text(name).is_some()).unwrap_or(&names[0])
+    }
+
+    pub(super) fn list<T: FromStr>(&self, name: &str) -> Result<Option<Vec<T>>> {
+        let parse = |text: &str| text.split_whitespace().map(|word| word.parse().ok()).collect();
+        self.text(name).map(|text| Option::ok_or_else(parse(text), || self.wrong(name))).transpose()
+    }
+
+    pub(super) fn exactly<T: FromStr>(&self, count: usize, name: &str) -> Result<Option<Vec<T>>> {
+        match self.list(name)? {
+            Some(list) if list.len() != count => Err(self.wrong(name)),
+            list => Ok(list),
+        }
+    }
+
+    pub(super) fn number<T: FromStr>(&self, name: &str) -> Result<Option<T>> {
+        Ok(self.exactly(1, name)?.and_then(|mut list| list.pop()))
+    }
+
+    /// For a field that is missing or cannot be right.
+    pub(super) fn wrong(&self, name: &str) -> Error {
+        let format = self.format;
+        Error::invalid_file(match self.text(name) {
+            Some(text) => format!("the {format} header has an impossible `{name}`: {text:.80?}"),
+            None => format!("the {format} header has no `{name}`"),
+        })
+    }
+}
+
+fn key(name: &str) -> String {
+    name.replace([' ', '\t'], "").to_ascii_lowercase()
+}
+
+/// The next line of a header, without the spaces at its ends.
+pub(super) fn header_line(stream: &mut Stream) -> Result<Option<String>> {
+    if stream.position() > MAX_HEADER_BYTES {
+        return Err(Error::invalid_file("the header is longer than the limit of 16 MiB"));
+    }
+    Ok(stream.line()?.map(|line| line.trim().to_owned()))
+}
+
+pub(super) fn not_a_volume(axes: usize) -> Error {
+    Error::invalid_file(format!("the image has {axes} axes; a volume has three or more"))
+}

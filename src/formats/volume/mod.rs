@@ -1,0 +1,189 @@
+//! Volume files: one file or folder for each format, and telling which one an input is.
+
+mod choose;
+mod detached;
+mod dicom;
+mod fields;
+mod metaimage;
+mod mgh;
+mod mrc;
+mod nifti;
+mod npy;
+mod nrrd;
+mod numbers;
+mod raw;
+mod tiff;
+mod vtk;
+mod write;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+pub(crate) use raw::RawLayout;
+pub(crate) use write::VolumeFormat;
+
+use crate::control::Control;
+use crate::error::{Error, Kind, Result};
+use crate::input::{Bundle, Entry, InputFile, Region, Stream};
+use crate::volume::Reader;
+
+const RECOGNIZED_WITHIN: usize = 4096;
+
+/// What a job says about how to read its file.
+#[derive(Clone, Default)]
+pub(crate) struct Choices {
+    pub(crate) raw: Option<RawLayout>,
+    pub(crate) series: Option<String>,
+    pub(crate) array: Option<String>,
+    pub(crate) slices: Option<[u64; 2]>,
+    /// The job gives the distances between samples, so the file's may be uneven.
+    pub(crate) has_spacing: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Format {
+    Dicom,
+    Npy,
+    Nrrd,
+    Tiff,
+    Vtk,
+    Vti,
+    Nifti,
+    Mrc,
+    Mgh,
+    MetaImage,
+}
+
+impl Format {
+    /// Those with the surest signs come first.
+    fn of(stream: &mut Stream) -> Result<Option<Self>> {
+        let head = stream.peek(RECOGNIZED_WITHIN)?;
+        let head = &head[..head.len().min(RECOGNIZED_WITHIN)];
+        let signs = [
+            (Self::Dicom, dicom::recognizes(head)),
+            (Self::Npy, npy::recognizes(head)),
+            (Self::Nrrd, nrrd::recognizes(head)),
+            (Self::Tiff, tiff::recognizes(head)),
+            (Self::Vtk, vtk::legacy::recognizes(head)),
+            (Self::Vti, vtk::image::recognizes(head)),
+            (Self::Mrc, mrc::recognizes(head)),
+            (Self::Nifti, nifti::recognizes(head)),
+            (Self::Mgh, mgh::recognizes(head)),
+            (Self::MetaImage, metaimage::recognizes(head)),
+            (Self::Dicom, dicom::recognizes_bare(head)),
+        ];
+        Ok(signs.into_iter().find(|sign| sign.1).map(|sign| sign.0))
+    }
+
+    fn open(
+        self,
+        entry: &Entry,
+        bundle: &Bundle,
+        choices: &Choices,
+        control: &Control,
+    ) -> Result<Reader> {
+        let (stream, array) = (entry.content(control)?, choices.array.as_deref());
+        match self {
+            Self::Npy => npy::open(stream),
+            Self::Nrrd => nrrd::open(stream, entry, bundle),
+            Self::Nifti => nifti::open(stream, entry, bundle),
+            Self::MetaImage => metaimage::open(stream, entry, bundle),
+            Self::Mrc => mrc::open(stream),
+            Self::Mgh => mgh::open(stream),
+            Self::Vtk => vtk::legacy::open(entry, array, control),
+            Self::Vti => vtk::image::open(stream, array),
+            Self::Tiff => tiff::open(stream),
+            Self::Dicom => {
+                let series = dicom::find_series(std::slice::from_ref(entry), bundle, control)?;
+                let first = series.into_iter().next();
+                first
+                    .ok_or_else(|| Error::invalid_file("this DICOM file holds no image"))?
+                    .open(choices)
+            }
+        }
+    }
+}
+
+pub(crate) fn open_volume(
+    input: &InputFile,
+    choices: &Choices,
+    control: &Control,
+) -> Result<Reader> {
+    let reader = match choices.raw {
+        Some(layout) => open_raw(input, layout, control)?,
+        None => choose::open(&Bundle::open(input, control)?, choices, control)?,
+    };
+    let header = &reader.header;
+    let faults = [
+        (
+            "series",
+            choices.series.is_some() && header.series.is_none(),
+            "this chooses among the volumes of a folder or a zip",
+        ),
+        (
+            "array",
+            choices.array.is_some() && header.array.is_none(),
+            "this chooses among the arrays of a VTK file",
+        ),
+        (
+            "slices",
+            choices.slices.is_some() && header.format != dicom::FORMAT,
+            "this chooses among the slices of a DICOM series",
+        ),
+    ];
+    Error::first_fault("source", faults).map(|()| reader)
+}
+
+/// Whether a file begins as a volume does.
+pub(crate) fn holds_volume(input: &InputFile, control: &Control) -> bool {
+    let content = Bundle::lone(input).entries[0].content(control);
+    content.and_then(|mut stream| Format::of(&mut stream)).is_ok_and(|format| format.is_some())
+}
+
+/// A lone file, and the files that it cannot be read without.
+#[cfg(feature = "server")]
+pub(crate) fn with_data_files(input: &InputFile, control: &Control) -> Result<Vec<Entry>> {
+    let bundle = Bundle::lone(input);
+    let (header, format) = choose::lone_header(&bundle, control)?;
+    if let Some(format @ (Format::Nifti | Format::Nrrd | Format::MetaImage)) = format {
+        format.open(&header, &bundle, &Choices::default(), control)?;
+    }
+    let mut files = [vec![header], bundle.take_named()].concat();
+    files.sort_by(|a, b| a.name.cmp(&b.name));
+    files.dedup_by(|a, b| a.name == b.name);
+    Ok(files)
+}
+
+/// Raw samples may begin like a header, or like a compressed file, by chance.
+fn open_raw(input: &InputFile, layout: RawLayout, control: &Control) -> Result<Reader> {
+    let header = layout.header();
+    let bundle = match Region::open(&input.path) {
+        Ok(file) if Some(file.len()) == header.data_end() => Bundle::lone(input),
+        _ => Bundle::open(input, control)?,
+    };
+    let [entry] = &bundle.entries[..] else {
+        let message = format!("raw data is one file, and here are {}", bundle.entries.len());
+        return Err(Error::invalid_job("source.shape", message));
+    };
+    let mut stream = unpacked_unless(entry.open(control)?, header.data_end())?;
+    let own =
+        Format::of(&mut stream)?.map(|own| own.open(entry, &bundle, &Choices::default(), control));
+    match own {
+        Some(Ok(Reader { header, .. })) => {
+            let message =
+                format!("this is for raw data, and the {} file has its own", header.format);
+            Err(Error::invalid_job("source.shape", message))
+        }
+        _ => Reader::new(header, stream),
+    }
+}
+
+/// Bare samples that have the right length are never taken for a compressed file.
+fn unpacked_unless(stream: Stream, plain_bytes: Option<u64>) -> Result<Stream> {
+    if Some(stream.most_left()) == plain_bytes { Ok(stream) } else { stream.unpacked() }
+}
+
+/// Runs another crate's decoder, which a damaged file may drive into a panic.
+fn guarded<T>(codec: &str, decode: impl FnOnce() -> Result<T>) -> Result<T> {
+    let damaged = |_| Err(Kind::InvalidFile.error(format!("the {codec} data is damaged")));
+    catch_unwind(AssertUnwindSafe(decode)).unwrap_or_else(damaged)
+}

@@ -1,0 +1,211 @@
+//! NRRD, with its samples after the header or in other files.
+
+use super::detached::{self, Encoding, Skip, Storage};
+use super::fields::{Fields, header_line, not_a_volume};
+use crate::error::{Error, Result};
+use crate::input::{Bundle, Entry, Packing, Stream};
+use crate::math::Vec3;
+use crate::volume::{Anatomy, Endian, Header, Placement, Reader, SampleType, Trailer, Unit};
+
+/// The first name of each is the one that is written.
+const TYPES: [(SampleType, &[&str]); 10] = [
+    (SampleType::Int8, &["int8", "signedchar"]),
+    (SampleType::Uint8, &["uint8", "uchar", "unsignedchar"]),
+    (SampleType::Int16, &["int16", "short", "shortint", "signedshort", "signedshortint"]),
+    (SampleType::Uint16, &["uint16", "ushort", "unsignedshort", "unsignedshortint"]),
+    (SampleType::Int32, &["int32", "int", "signedint"]),
+    (SampleType::Uint32, &["uint32", "uint", "unsignedint"]),
+    (
+        SampleType::Int64,
+        &["int64", "longlong", "longlongint", "signedlonglong", "signedlonglongint"],
+    ),
+    (SampleType::Uint64, &["uint64", "ulonglong", "unsignedlonglong", "unsignedlonglongint"]),
+    (SampleType::Float32, &["float"]),
+    (SampleType::Float64, &["double"]),
+];
+const SPACES: [(Anatomy, &[&str]); 3] = [
+    (Anatomy::Ras, &["right-anterior-superior", "ras", "rast"]),
+    (Anatomy::Las, &["left-anterior-superior", "las", "last"]),
+    (Anatomy::Lps, &["left-posterior-superior", "lps", "lpst"]),
+];
+const ENCODINGS: [(Encoding, &[&str]); 5] = [
+    (Encoding::Raw, &["raw"]),
+    (Encoding::Decimal, &["ascii", "text", "txt"]),
+    (Encoding::Hex, &["hex"]),
+    (Encoding::Packed(Packing::Gzip), &["gzip", "gz"]),
+    (Encoding::Packed(Packing::Bzip2), &["bzip2", "bz2"]),
+];
+
+fn named<T: Copy>(table: &[(T, &[&str])], name: &str) -> Option<T> {
+    table.iter().find(|(_, names)| names.contains(&name)).map(|entry| entry.0)
+}
+
+fn name_of<T: PartialEq>(table: &[(T, &[&'static str])], value: Option<T>) -> Option<&'static str> {
+    table.iter().find(|entry| Some(&entry.0) == value.as_ref()).map(|(_, names)| names[0])
+}
+
+pub(super) fn recognizes(head: &[u8]) -> bool {
+    head.starts_with(b"NRRD000")
+}
+
+pub(super) fn open(mut stream: Stream, entry: &Entry, bundle: &Bundle) -> Result<Reader> {
+    let fields = read_fields(&mut stream)?;
+    let files = fields.text("data file").map(|field| detached::file_names(field, &mut stream));
+    let (files, storage) = (files.transpose()?, storage(&fields)?);
+
+    let sizes: Vec<u64> = fields.list("sizes")?.ok_or_else(|| fields.wrong("sizes"))?;
+    if fields.number("dimension")?.is_some_and(|axes: usize| axes != sizes.len()) {
+        return Err(fields.wrong("dimension"));
+    }
+    let directions = vectors(&fields, "space directions", sizes.len())?;
+    let first = first_spatial_axis(&fields, &sizes, directions.as_deref())?;
+    let count = |sizes: &[u64]| sizes.iter().fold(1, |all: u64, &size| all.saturating_mul(size));
+    let channels = count(&sizes[..first]);
+
+    let type_name = fields.lowercase("type").unwrap_or_default().replace(' ', "");
+    let sample_type =
+        named(&TYPES, type_name.trim_end_matches("_t")).ok_or_else(|| fields.wrong("type"))?;
+    let endian = match fields.lowercase("endian").as_deref() {
+        Some("little") => Endian::Little,
+        Some("big") => Endian::Big,
+        _ if sample_type.size() == 1 || storage.encoding == Encoding::Decimal => Endian::NATIVE,
+        _ => return Err(fields.wrong("endian")),
+    };
+    let space = fields.lowercase("space").unwrap_or_default();
+    let units = fields.text("space units").map(|units| (units, 0));
+    let units = units.or(fields.text("units").map(|units| (units, first)));
+    let header = Header {
+        endian,
+        channels,
+        frames: channels.saturating_mul(count(&sizes[first + 3..])),
+        placement: placement(&fields, &sizes, first, directions.as_deref())?,
+        anatomy: named(&SPACES, space.trim_end_matches("-time")),
+        unit: units.and_then(|(units, axis)| Unit::named(units.split('"').nth(2 * axis + 1)?)),
+        // No writer leaves bytes after samples that it compresses.
+        trailer: match storage.encoding {
+            Encoding::Packed(_) => Trailer::Wrong("check its `sizes`, `type` and `byte skip`"),
+            _ => Trailer::Odd,
+        },
+        ..Header::bare("nrrd", [0, 1, 2].map(|axis| sizes[first + axis]), sample_type)
+    };
+    storage.reader(header, stream, files, (entry, bundle))
+}
+
+/// Up to the empty line, the list of data files, or the end of a detached header.
+fn read_fields(stream: &mut Stream) -> Result<Fields> {
+    let mut fields = Fields::new("NRRD");
+    while let Some(line) = header_line(stream)?.filter(|line| !line.is_empty()) {
+        // `key:=value` is a note of the writer's own.
+        if let Some((name, value)) = line.split_once(':').filter(|pair| !pair.1.starts_with('=')) {
+            fields.insert(name, value);
+        }
+        if fields.text("data file").is_some_and(detached::is_list) {
+            break;
+        }
+    }
+    Ok(fields)
+}
+
+fn storage(fields: &Fields) -> Result<Storage> {
+    let encoding = fields.lowercase("encoding").and_then(|name| named(&ENCODINGS, &name));
+    let encoding = encoding.ok_or_else(|| fields.wrong("encoding"))?;
+    let is_text = matches!(encoding, Encoding::Decimal | Encoding::Hex);
+    let skip = Skip::of(fields.number("byte skip")?.unwrap_or(0));
+    let skip = skip.filter(|&skip| !is_text || skip != Skip::AllButSamples);
+    Ok(Storage {
+        lines_before: fields.number("line skip")?.unwrap_or(0),
+        skips: [Skip::NONE, skip.ok_or_else(|| fields.wrong("byte skip"))?],
+        encoding,
+    })
+}
+
+/// Each is `(x,y,z)` or `none`. A fourth coordinate is time, and is dropped.
+fn vectors(fields: &Fields, name: &str, count: usize) -> Result<Option<Vec<Option<Vec3>>>> {
+    let Some(text) = fields.lowercase(name) else { return Ok(None) };
+    let vector = |text: &str| {
+        let words = text.split([',', '(', ' ', '\t']).filter(|word| !word.is_empty());
+        match words.map(|word| word.parse().ok()).collect::<Option<Vec<f64>>>()?[..] {
+            [] | [0.0, 0.0, 0.0, _] if count > 1 => Some(None),
+            [x, y, z] | [x, y, z, _] => Some(Some(Vec3::new(x, y, z))),
+            _ => None,
+        }
+    };
+    let vectors = text.replace("none", "()").split_terminator(')').map(vector).collect();
+    Option::filter(vectors, |all: &Vec<_>| all.len() == count)
+        .map(Some)
+        .ok_or_else(|| fields.wrong(name))
+}
+
+/// The axes before the three of space are channels, and those after them frames.
+fn first_spatial_axis(
+    fields: &Fields,
+    sizes: &[u64],
+    directions: Option<&[Option<Vec3>]>,
+) -> Result<usize> {
+    let kinds = fields.lowercase("kinds").unwrap_or_default();
+    let kinds = Vec::from_iter(kinds.split_whitespace());
+    let is_spatial = |axis: &usize| match (directions, kinds.get(*axis)) {
+        (Some(directions), _) => directions[*axis].is_some(),
+        (None, Some(kind)) => ["domain", "space", "time", "???", "none"].contains(kind),
+        (None, None) => true,
+    };
+    match Vec::from_iter((0..sizes.len()).filter(is_spatial))[..] {
+        [first, _, third, ..] if third == first + 2 => Ok(first),
+        [_, _, _, ..] => {
+            Err(Error::unsupported("another axis lies between those of space; move it to the end"))
+        }
+        ref spatial => Err(not_a_volume(spatial.len())),
+    }
+}
+
+fn placement(
+    fields: &Fields,
+    sizes: &[u64],
+    first: usize,
+    directions: Option<&[Option<Vec3>]>,
+) -> Result<Placement> {
+    let by_axis = |name: &str| {
+        Ok::<_, Error>(fields.exactly(sizes.len(), name)?.unwrap_or(vec![f64::NAN; sizes.len()]))
+    };
+    let (spacings, mins, maxs) =
+        (by_axis("spacings")?, by_axis("axis mins")?, by_axis("axis maxs")?);
+    let centres = fields.lowercase(fields.any_of(&["centers", "centerings"])).unwrap_or_default();
+    let mut placement = Placement::index();
+    for (column, axis) in (first..first + 3).enumerate() {
+        let in_cells = f64::from(u8::from(centres.split_whitespace().nth(axis) == Some("cell")));
+        let spanned = (maxs[axis] - mins[axis]) / (sizes[axis] as f64 - 1.0 + in_cells);
+        let step =
+            [spacings[axis], spanned].into_iter().find(|step| step.is_finite()).unwrap_or(1.0);
+        placement.axes[(column, column)] = step;
+        if !mins[axis].is_nan() {
+            placement.origin[column] = mins[axis] + in_cells * step / 2.0;
+        }
+        if let Some(direction) = directions.and_then(|directions| directions[axis]) {
+            placement.axes.set_column(column, &direction);
+        }
+    }
+    if let Some([Some(origin)]) = vectors(fields, "space origin", 1)?.as_deref() {
+        placement.origin = *origin;
+    }
+    Ok(placement)
+}
+
+pub(super) fn header_text(header: &Header) -> String {
+    let vector = |[x, y, z]: [f64; 3]| format!("({x},{y},{z})");
+    let rows = header.placement.rows();
+    let [i, j, k, origin] = [0, 1, 2, 3].map(|column| vector(rows.map(|row| row[column])));
+    let [x, y, z] = header.shape;
+    let sample_type = name_of(&TYPES, Some(header.sample_type)).unwrap_or_default();
+    let space = name_of(&SPACES, header.anatomy)
+        .map_or("space dimension: 3".into(), |space| format!("space: {space}"));
+    let units = header
+        .unit
+        .map(Unit::symbol)
+        .map_or(String::new(), |unit| format!("space units: {unit:?} {unit:?} {unit:?}\n"));
+    let endian = if header.endian == Endian::Big { "big" } else { "little" };
+    format!(
+        "NRRD0004\ntype: {sample_type}\ndimension: 3\n{space}\nsizes: {x} {y} {z}\n\
+         space directions: {i} {j} {k}\nspace origin: {origin}\n{units}\
+         kinds: domain domain domain\nendian: {endian}\nencoding: raw\n\n"
+    )
+}

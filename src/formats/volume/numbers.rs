@@ -1,0 +1,68 @@
+//! Samples that are written as text, turned into the bytes that they stand for.
+
+use crate::error::{Error, Result};
+use crate::input::Stream;
+use crate::volume::{Sample, SampleType, with_sample_type};
+
+const MAX_WORD_BYTES: usize = 1024;
+const SAMPLES_PER_STEP: usize = 4096;
+
+/// The next word, on whichever line.
+pub(super) fn word(text: &mut Stream) -> Result<Option<&[u8]>> {
+    text.pass_while(|byte| byte <= b' ')?;
+    let ahead = text.peek(MAX_WORD_BYTES)?.iter().take(MAX_WORD_BYTES);
+    match ahead.take_while(|&&byte| byte > b' ').count() {
+        0 => Ok(None),
+        MAX_WORD_BYTES => Err(Error::invalid_file("there is binary data where text should be")),
+        length => text.next_bytes(length, "text").map(Some),
+    }
+}
+
+/// Up to `count` decimal numbers, in this machine's byte order.
+pub(super) fn from_decimal(mut text: Stream, sample_type: SampleType, count: u64) -> Stream {
+    let most = count.min(text.most_left().div_ceil(2)).saturating_mul(sample_type.size() as u64);
+    let (control, mut numbers) = (text.control.muted(), 0..count);
+    Stream::produced("text", most, &control, move |out| {
+        for number in numbers.by_ref().take(SAMPLES_PER_STEP) {
+            let Some(word) = word(&mut text)? else { return Ok(false) };
+            let appended = with_sample_type!(sample_type, T => {
+                parse::<T>(word).map(|sample| out.extend_from_slice(bytemuck::bytes_of(&sample)))
+            });
+            appended.ok_or_else(|| {
+                let (word, name) =
+                    (String::from_utf8_lossy(word), format!("{sample_type:?}").to_lowercase());
+                Error::invalid_file(format!("sample {number} is {word:.40?}, which is no {name}"))
+            })?;
+        }
+        Ok(!numbers.is_empty())
+    })
+}
+
+fn parse<T: Sample>(word: &[u8]) -> Option<T> {
+    let word = str::from_utf8(word).ok()?;
+    if T::TYPE.is_float() {
+        return word.parse().ok().map(T::from_f64);
+    }
+    let whole = word.parse().ok().or_else(|| word.parse::<f64>().ok()?.to_integer())?;
+    T::RANKS.contains(&whole).then(|| T::from_rank(whole))
+}
+
+/// Two digits for each byte.
+pub(super) fn from_hex(mut text: Stream) -> Stream {
+    let (most, control, mut high) = (text.most_left() / 2, text.control.muted(), None);
+    Stream::produced("text", most, &control, move |out| {
+        let ahead = text.peek(1)?;
+        for &byte in ahead.iter().filter(|&&byte| byte > b' ') {
+            let digit = char::from(byte).to_digit(16).ok_or_else(|| {
+                Error::invalid_file(format!("{:?} is not a hexadecimal digit", char::from(byte)))
+            })?;
+            match high.take() {
+                Some(high) => out.push((high << 4 | digit) as u8),
+                None => high = Some(digit),
+            }
+        }
+        let count = ahead.len();
+        text.pass(count);
+        Ok(count > 0)
+    })
+}

@@ -1,0 +1,301 @@
+//! The pages of one TIFF file, and their samples as they are stored.
+
+use std::fmt;
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
+
+use foldhash::HashSet;
+use tiff::TiffError;
+use tiff::decoder::{Decoder, Limits};
+use tiff::tags::Tag;
+
+use super::description::Description;
+use crate::control::{Buffer, Control};
+use crate::error::{Error, Kind, Result};
+use crate::formats::volume::guarded;
+use crate::input::{Region, Stream};
+use crate::volume::{Endian, SampleType};
+
+const MAX_PAGES: usize = 1 << 20;
+const PHOTOMETRIC: u64 = 262;
+const DESCRIPTION: u64 = 270;
+
+pub(super) struct File {
+    pub(super) bytes: Region,
+    pub(super) endian: Endian,
+    /// Of an offset: eight in BigTIFF.
+    word_bytes: u64,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Layout {
+    pub(super) width: u32,
+    pub(super) height: u32,
+    pub(super) channels: u16,
+    pub(super) sample_type: SampleType,
+    bits: u8,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Page {
+    pub(super) layout: Layout,
+    /// Where its samples are, if they are neither compressed nor interleaved.
+    pub(super) plain_start: Option<u64>,
+    /// Each channel is stored apart.
+    is_planar: bool,
+    directory: Directory,
+}
+
+/// Places in the file.
+#[derive(Clone, Copy, Default)]
+struct Directory {
+    start: u64,
+    /// Of the value that says that samples are inverted, or are the indices of a palette.
+    interpretation: Option<u64>,
+    /// With its length.
+    description: Option<(u64, u64)>,
+    next: u64,
+}
+
+impl File {
+    pub(super) fn open(stream: Stream) -> Result<Self> {
+        let bytes = stream.into_region()?;
+        let [order, _, a, b] = bytes.array_at(0)?;
+        let endian = if order == b'M' { Endian::Big } else { Endian::Little };
+        Ok(Self { bytes, endian, word_bytes: if a | b == 43 { 8 } else { 4 } })
+    }
+
+    /// At least one. Thumbnails and masks are left out.
+    pub(super) fn pages(&self, control: &Control) -> Result<Vec<Page>> {
+        let (mut pages, mut seen) = (Vec::new(), HashSet::default());
+        let mut start = self.number(self.word_bytes, self.word_bytes)?;
+        while start != 0 {
+            control.check()?;
+            if !seen.insert(start) {
+                return Err(Error::invalid_file("the TIFF's pages run in a circle"));
+            } else if seen.len() > MAX_PAGES {
+                return Err(Kind::TooLarge.error(format!("the limit is {MAX_PAGES} pages")));
+            }
+            let directory = self.directory(start)?;
+            pages.extend(guarded("TIFF", || self.page(directory))?);
+            start = directory.next;
+        }
+        if pages.is_empty() { Err(Error::invalid_file("the TIFF has no pages")) } else { Ok(pages) }
+    }
+
+    fn number(&self, position: u64, width: u64) -> Result<u64> {
+        let bytes = &mut [0; 8][..width as usize];
+        self.bytes.read_at(bytes, position).map(|()| self.endian.unsigned(bytes))
+    }
+
+    fn directory(&self, start: u64) -> Result<Directory> {
+        let (word, counter) = (self.word_bytes as usize, if self.word_bytes == 8 { 8 } else { 2 });
+        let (count, size) = (self.number(start, counter)?.min(1 << 16) as usize, 4 + 2 * word);
+        let next = self.number(start + counter + (count * size) as u64, self.word_bytes)?;
+        let (mut entries, mut directory) =
+            (vec![0; count * size], Directory { start, next, ..Directory::default() });
+        self.bytes.read_at(&mut entries, start + counter)?;
+        for (entry, place) in entries.chunks(size).zip((start + counter..).step_by(size)) {
+            let field = |range: std::ops::Range<usize>| self.endian.unsigned(&entry[range]);
+            match (field(0..2), field(4 + word..6 + word)) {
+                (PHOTOMETRIC, 0 | 3) if field(2..4) == 3 => {
+                    directory.interpretation = Some(place + 4 + self.word_bytes)
+                }
+                (DESCRIPTION, _) if field(4..4 + word) > self.word_bytes => {
+                    directory
+                        .description
+                        .get_or_insert((field(4 + word..size), field(4..4 + word)));
+                }
+                _ => {}
+            }
+        }
+        Ok(directory)
+    }
+
+    /// The decoder sees a file whose first page is this one, and which is plain grey: it would
+    /// invert white-is-zero, and refuse a palette.
+    fn decoder(&self, directory: Directory) -> Result<Decoder<BufReader<Patched>>> {
+        let encoded = |number: u64, width: usize| match self.endian {
+            Endian::Big => number.to_be_bytes()[8 - width..].to_vec(),
+            Endian::Little => number.to_le_bytes()[..width].to_vec(),
+        };
+        let mut patches =
+            vec![(self.word_bytes, encoded(directory.start, self.word_bytes as usize))];
+        patches.extend(directory.interpretation.map(|place| (place, encoded(1, 2))));
+        let patched = Patched { file: self.bytes.clone(), patches };
+        let mut limits = Limits::default();
+        // A strip is no larger than the file, and is inflated as it is read.
+        limits.intermediate_buffer_size = usize::MAX;
+        Ok(Decoder::new(BufReader::new(patched)).map_err(failed)?.with_limits(limits))
+    }
+
+    fn page(&self, directory: Directory) -> Result<Option<Page>> {
+        let mut decoder = self.decoder(directory)?;
+        let (width, height) = decoder.dimensions().map_err(failed)?;
+        let mut list = |tag: Tag| {
+            decoder.find_tag_unsigned_vec::<u64>(tag).map(Option::unwrap_or_default).map_err(failed)
+        };
+        let [starts, lengths] = match list(Tag::StripOffsets)? {
+            starts if starts.is_empty() => [list(Tag::TileOffsets)?, list(Tag::TileByteCounts)?],
+            starts => [starts, list(Tag::StripByteCounts)?],
+        };
+        let mut value =
+            |tag: Tag, default: u64| list(tag).map(|all| all.first().copied().unwrap_or(default));
+        if value(Tag::NewSubfileType, 0)? & 0b101 != 0 {
+            return Ok(None);
+        }
+        let (bits, channels) = (value(Tag::BitsPerSample, 1)?, value(Tag::SamplesPerPixel, 1)?);
+        let sample_type = sample_type(value(Tag::SampleFormat, 1)?, bits)?;
+        let (compression, is_planar) =
+            (value(Tag::Compression, 1)?, value(Tag::PlanarConfiguration, 1)? == 2);
+        let best_ratio = match compression {
+            1 => 1,
+            32773 => 64,
+            8 | 32946 => 1032,
+            5 => 4096,
+            _ => return Err(unknown_compression(compression)),
+        };
+        let ends = starts.iter().zip(&lengths).map(|(start, length)| start.saturating_add(*length));
+        let stored = lengths
+            .iter()
+            .fold(0_u64, |all, &length| all.saturating_add(length))
+            .min(self.bytes.len());
+        let needed = u128::from(width) * u128::from(height) * u128::from(channels * bits) / 8;
+        if ends.max() > Some(self.bytes.len()) || u128::from(stored) * best_ratio < needed {
+            return Err(Error::truncated_in(format_args!("page of {width} x {height} samples")));
+        }
+        let layout =
+            Layout { width, height, channels: channels as u16, sample_type, bits: bits as u8 };
+        let plain_start =
+            starts.first().copied().filter(|_| compression == 1 && channels == 1 && bits >= 8);
+        Ok(Some(Page { layout, plain_start, is_planar, directory }))
+    }
+
+    pub(super) fn description(&self, page: &Page, control: &Control) -> Result<Description> {
+        let (start, length) = page.directory.description.unwrap_or_default();
+        let text = Stream::of(self.bytes.part(start..start.saturating_add(length)), control);
+        let mut decoder = self.decoder(page.directory)?;
+        let resolution = [Tag::XResolution, Tag::YResolution].map(|tag| {
+            match decoder.get_tag_u32_vec(tag).ok()?[..] {
+                [pixels, units] => Some(f64::from(pixels) / f64::from(units)),
+                _ => None,
+            }
+        });
+        Description::parse(text, resolution)
+    }
+
+    /// One channel of a page, with a byte or more for each sample.
+    pub(super) fn decode(
+        &self,
+        page: &Page,
+        channel: usize,
+        plane: &mut [u8],
+        control: &Control,
+    ) -> Result<()> {
+        let Layout { width, height, channels, sample_type, bits } = page.layout;
+        let read = |out: &mut [u8]| {
+            guarded("TIFF", || self.decoder(page.directory)?.read_image_bytes(out).map_err(failed))
+        };
+        if channels == 1 && bits >= 8 {
+            return read(plane);
+        }
+        let [width, height, channels, bits] =
+            [width, height, channels.into(), bits.into()].map(|number| number as usize);
+        let (together, first_row, place) =
+            if page.is_planar { (1, channel * height, 0) } else { (channels, 0, channel) };
+        let (row_bytes, size) = ((width * together * bits).div_ceil(8), sample_type.size());
+        let mut stored =
+            Buffer::zeroed(row_bytes * height * (channels / together), &control.budget, "a page")?;
+        read(&mut stored)?;
+        for (row, out) in
+            stored.chunks(row_bytes).skip(first_row).zip(plane.chunks_mut(width * size))
+        {
+            for (x, sample) in out.chunks_mut(size).enumerate() {
+                let bit = (x * together + place) * bits;
+                sample.copy_from_slice(&row[bit / 8..][..size]);
+                if bits < 8 {
+                    sample[0] = sample[0] << (bit % 8) >> (8 - bits);
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+fn sample_type(format: u64, bits: u64) -> Result<SampleType> {
+    Ok(match (format, bits) {
+        (1, 1 | 2 | 4 | 8) => SampleType::Uint8,
+        (1, 16) => SampleType::Uint16,
+        (1, 32) => SampleType::Uint32,
+        (1, 64) => SampleType::Uint64,
+        (2, 8) => SampleType::Int8,
+        (2, 16) => SampleType::Int16,
+        (2, 32) => SampleType::Int32,
+        (2, 64) => SampleType::Int64,
+        (3, 16) => SampleType::Float16,
+        (3, 32) => SampleType::Float32,
+        (3, 64) => SampleType::Float64,
+        _ => {
+            return Err(Error::unsupported(format!(
+                "samples of {bits} bits in TIFF format {format} cannot be read"
+            )));
+        }
+    })
+}
+
+fn unknown_compression(code: u64) -> Error {
+    let name = match code {
+        2..=4 => "fax compression".into(),
+        6 | 7 => "JPEG".into(),
+        50000 => "Zstandard".into(),
+        _ => format!("compression {code}"),
+    };
+    Error::unsupported(format!(
+        "a TIFF with {name} cannot be read; save it plain, or with deflate, LZW or PackBits"
+    ))
+}
+
+fn failed(cause: TiffError) -> Error {
+    match cause {
+        TiffError::IoError(cause) => Error::in_decoder("TIFF", cause),
+        TiffError::UnsupportedError(cause) => {
+            Error::unsupported(format!("the TIFF cannot be read: {:.200}", cause.to_string()))
+        }
+        _ => Error::invalid_file(format!("the TIFF is damaged: {:.200}", cause.to_string())),
+    }
+}
+
+impl fmt::Display for Layout {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        let Self { width, height, channels, sample_type, bits } = self;
+        let kind = format!("{sample_type:?}").to_lowercase();
+        write!(formatter, "{width} x {height} pixels of {channels} x {bits} bits ({kind})")
+    }
+}
+
+/// A file with a few bytes replaced.
+struct Patched {
+    file: Region,
+    patches: Vec<(u64, Vec<u8>)>,
+}
+
+impl Read for Patched {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let (start, read) = (self.file.stream_position()?, self.file.read(bytes)?);
+        for (place, patch) in &self.patches {
+            for (position, &byte) in (*place..).zip(patch) {
+                if let Some(index) =
+                    position.checked_sub(start).filter(|&index| index < read as u64)
+                {
+                    bytes[index as usize] = byte;
+                }
+            }
+        }
+        Ok(read)
+    }
+}
+
+impl Seek for Patched {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        self.file.seek(to)
+    }
+}

@@ -1,0 +1,180 @@
+//! VTK's XML image, `.vti`, with its values inline or appended.
+
+use std::ops::Range;
+
+use nalgebra::Matrix3;
+
+use super::blocks::{self, Framing};
+use super::{Array, Grid, not_an_image};
+use crate::error::{Error, Result};
+use crate::formats::volume::fields::Fields;
+use crate::formats::volume::numbers;
+use crate::formats::xml::{Element, Item, Xml};
+use crate::input::Stream;
+use crate::math::Vec3;
+use crate::volume::{Endian, Header, Placement, Reader};
+
+const MAX_ARRAYS: usize = 4096;
+/// An array is within the file, the image, a piece and its point or cell data.
+const ARRAY_DEPTH: usize = 4;
+
+pub(in crate::formats::volume) fn recognizes(head: &[u8]) -> bool {
+    head.trim_ascii_start().starts_with(b"<") && head.windows(8).any(|tag| tag == b"<VTKFile")
+}
+
+pub(in crate::formats::volume) fn open(stream: Stream, wanted: Option<&str>) -> Result<Reader> {
+    let (control, file) = (stream.control.muted(), stream.into_region()?);
+    let document = Document::read(Xml::new(Stream::of(file.clone(), &control)))?;
+    let index = Array::choose(&document.arrays, wanted)?;
+    let (fields, text) = &document.storage[index];
+    let header = document.arrays[index].header("vti", document.grid()?)?;
+    let bytes = header.data_bytes()?;
+    let (range, is_base64) = match (fields.lowercase("format").as_deref(), document.appended) {
+        (Some("ascii"), _) => {
+            let text = Stream::of(file.part(text.clone()), &control);
+            let samples = numbers::from_decimal(text, header.sample_type, u64::MAX);
+            return Reader::from_here(Header { endian: Endian::NATIVE, ..header }, samples);
+        }
+        (Some("binary"), _) => (text.clone(), true),
+        (Some("appended"), Some((start, is_base64))) => {
+            let offset = fields.number("offset")?.ok_or_else(|| fields.wrong("offset"))?;
+            (start.saturating_add(offset)..u64::MAX, is_base64)
+        }
+        _ => return Err(fields.wrong("format")),
+    };
+    let (stored, framing) = (Stream::of(file.part(range), &control), document.framing()?);
+    let stored = if is_base64 { blocks::from_base64(stored) } else { stored };
+    Reader::from_here(Header { endian: framing.endian, ..header }, framing.samples(stored, bytes)?)
+}
+
+struct Document {
+    /// Of the file, the image and its piece.
+    fields: Fields,
+    arrays: Vec<Array>,
+    /// For each array, its attributes and where its text is.
+    storage: Vec<(Fields, Range<u64>)>,
+    /// Where the appended data starts, and whether it is base64.
+    appended: Option<(u64, bool)>,
+}
+
+impl Document {
+    fn read(mut xml: Xml) -> Result<Self> {
+        let (fields, mut section) = (Fields::new("VTI"), None::<(bool, Option<String>)>);
+        let mut document = Self { fields, arrays: Vec::new(), storage: Vec::new(), appended: None };
+        while let Some(item) = xml.next()? {
+            let (element, depth) = match (item, document.storage.last_mut()) {
+                (Item::Element(element, depth), _) => (element, depth),
+                (Item::Text(range, depth), Some((_, text)))
+                    if depth == ARRAY_DEPTH + 1 && section.is_some() && text.is_empty() =>
+                {
+                    *text = range;
+                    continue;
+                }
+                _ => continue,
+            };
+            match (element.name(), depth, &section) {
+                ("Piece", 2, _) if document.fields.text("Extent").is_some() => {
+                    return Err(Error::unsupported(
+                        "the image is in several pieces; save it as one",
+                    ));
+                }
+                ("VTKFile", 0, _) | ("ImageData", 1, _) | ("Piece", 2, _) => {
+                    copy(&element, &mut document.fields)?;
+                    if let Some(kind) =
+                        document.fields.text("type").filter(|&kind| kind != "ImageData")
+                    {
+                        return Err(not_an_image(kind));
+                    }
+                }
+                (name @ ("PointData" | "CellData"), 3, _) => {
+                    let [active] = element.get(["Scalars"])?;
+                    section = Some((name == "CellData", active.map(String::from)));
+                }
+                ("DataArray" | "Array", ARRAY_DEPTH, Some((is_in_cells, active))) => {
+                    document.add_array(&element, *is_in_cells, active.as_deref())?;
+                }
+                ("AppendedData", 1, _) => {
+                    let is_base64 = element.get(["encoding"])?[0].as_deref() != Some("raw");
+                    xml.stream().pass_while(|byte| byte != b'_')?;
+                    document.appended = Some((xml.stream().position() + 1, is_base64));
+                    break;
+                }
+                (_, ..ARRAY_DEPTH, _) => section = None,
+                _ => {}
+            }
+        }
+        Ok(document)
+    }
+
+    fn add_array(
+        &mut self,
+        element: &Element,
+        is_in_cells: bool,
+        active: Option<&str>,
+    ) -> Result<()> {
+        if self.arrays.len() == MAX_ARRAYS {
+            return Err(Error::invalid_file(format!("the limit is {MAX_ARRAYS} arrays")));
+        }
+        let mut fields = Fields::new("VTI");
+        let names = ["Name", "type", "NumberOfComponents", "format", "offset"];
+        for (name, value) in names.into_iter().zip(element.get(names)?) {
+            value.iter().for_each(|value| fields.insert(name, &format!("{value:.1024}")));
+        }
+        let (name, kind) =
+            (fields.text("Name").unwrap_or_default(), fields.lowercase("type").unwrap_or_default());
+        self.arrays.push(Array {
+            name: name.to_owned(),
+            is_in_cells,
+            is_active: active == Some(name),
+            components: fields.number("NumberOfComponents")?.unwrap_or(1),
+            // VTK's names are ours, but for their case.
+            sample_type: serde_json::from_value(kind.as_str().into()).map_err(|_| kind),
+        });
+        self.storage.push((fields, 0..0));
+        Ok(())
+    }
+
+    fn grid(&self) -> Result<Grid> {
+        let fields = &self.fields;
+        let extent: Vec<i32> =
+            fields.exactly(6, "Extent")?.ok_or_else(|| fields.wrong("Extent"))?;
+        let [low, high] = [0, 1].map(|end| [0, 1, 2].map(|axis| i64::from(extent[2 * axis + end])));
+        let vector = |name: &str, default: f64| -> Result<Vec3> {
+            Ok(fields.exactly(3, name)?.map_or(Vec3::repeat(default), Vec3::from_vec))
+        };
+        let direction = fields.exactly::<f64>(9, "Direction")?;
+        let axes = direction.map_or(Matrix3::identity(), |rows| Matrix3::from_row_slice(&rows))
+            * Matrix3::from_diagonal(&vector("Spacing", 1.0)?);
+        let origin = vector("Origin", 0.0)? + axes * Vec3::from(low.map(|index| index as f64));
+        let points = [0, 1, 2].map(|axis| (high[axis] - low[axis] + 1).max(0) as u64);
+        Ok(Grid { points, placement: Placement { axes, origin } })
+    }
+
+    fn framing(&self) -> Result<Framing> {
+        let is = |name: &str, value: &str| self.fields.text(name) == Some(value);
+        Ok(Framing {
+            endian: if is("byte_order", "BigEndian") { Endian::Big } else { Endian::Little },
+            word_bytes: if is("header_type", "UInt64") { 8 } else { 4 },
+            compressor: blocks::Compressor::named(
+                self.fields.text("compressor").unwrap_or_default(),
+            )?,
+        })
+    }
+}
+
+fn copy(element: &Element, fields: &mut Fields) -> Result<()> {
+    let names = [
+        "type",
+        "byte_order",
+        "header_type",
+        "compressor",
+        "Origin",
+        "Spacing",
+        "Direction",
+        "Extent",
+    ];
+    for (name, value) in names.into_iter().zip(element.get(names)?) {
+        value.iter().for_each(|value| fields.insert(name, value));
+    }
+    Ok(())
+}

@@ -1,0 +1,112 @@
+//! A range of a file's bytes, which any number of threads read at once.
+
+use std::fs::File;
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::ops::Range;
+use std::path::Path;
+use std::sync::Arc;
+
+use tempfile::SpooledData;
+
+use crate::error::{Error, Kind, Result};
+
+#[derive(Clone)]
+pub(crate) struct Region {
+    content: Arc<SpooledData>,
+    start: u64,
+    len: u64,
+    /// For `Read` and `Seek`.
+    cursor: u64,
+}
+
+impl Region {
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        let failed = |cause: io::Error| match cause.kind() {
+            ErrorKind::NotFound => Kind::FileNotFound.error(format!("there is no file {path:?}")),
+            _ => Error::io(format_args!("read {path:?}"), cause),
+        };
+        let metadata = path.metadata().map_err(failed)?;
+        if !metadata.is_file() {
+            return Err(Error::invalid_file("this is a folder or a device, not a file"));
+        }
+        Ok(Self::of(SpooledData::OnDisk(File::open(path).map_err(failed)?), metadata.len()))
+    }
+
+    pub(crate) fn of(content: SpooledData, len: u64) -> Self {
+        Self { content: Arc::new(content), start: 0, len, cursor: 0 }
+    }
+
+    pub(crate) fn len(&self) -> u64 {
+        self.len
+    }
+
+    /// As much of the range as there is.
+    pub(crate) fn part(&self, range: Range<u64>) -> Self {
+        let start = range.start.min(self.len);
+        let len = range.end.clamp(start, self.len) - start;
+        Self { content: self.content.clone(), start: self.start + start, len, cursor: 0 }
+    }
+
+    pub(crate) fn read_at(&self, bytes: &mut [u8], position: u64) -> Result<()> {
+        let end = position.saturating_add(bytes.len() as u64);
+        if end > self.len {
+            return Err(too_short(self.len, end));
+        }
+        let first = self.start + position;
+        match &*self.content {
+            SpooledData::InMemory(all) => {
+                bytes.copy_from_slice(&all.get_ref()[first as usize..][..bytes.len()]);
+                Ok(())
+            }
+            SpooledData::OnDisk(file) => {
+                read_at(file, bytes, first).map_err(|cause| Error::io("read the file", cause))
+            }
+        }
+    }
+
+    pub(crate) fn array_at<const N: usize>(&self, position: u64) -> Result<[u8; N]> {
+        let mut bytes = [0; N];
+        self.read_at(&mut bytes, position).map(|()| bytes)
+    }
+}
+
+impl Read for Region {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        let count = self.len.saturating_sub(self.cursor).min(bytes.len() as u64) as usize;
+        self.read_at(&mut bytes[..count], self.cursor.min(self.len))?;
+        self.cursor += count as u64;
+        Ok(count)
+    }
+}
+
+impl Seek for Region {
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let cursor = match to {
+            SeekFrom::Start(position) => Some(position),
+            SeekFrom::End(by) => self.len.checked_add_signed(by),
+            SeekFrom::Current(by) => self.cursor.checked_add_signed(by),
+        };
+        self.cursor = cursor.ok_or(ErrorKind::InvalidInput)?;
+        Ok(self.cursor)
+    }
+}
+
+pub(super) fn too_short(found: u64, needed: u64) -> Error {
+    Kind::TruncatedFile.error(format!(
+        "the file is truncated or its shape is wrong: it ends after {found} bytes, and {needed} \
+         are needed"
+    ))
+}
+
+#[cfg(unix)]
+fn read_at(file: &File, bytes: &mut [u8], position: u64) -> io::Result<()> {
+    std::os::unix::fs::FileExt::read_exact_at(file, bytes, position)
+}
+
+#[cfg(not(unix))]
+fn read_at(mut file: &File, bytes: &mut [u8], position: u64) -> io::Result<()> {
+    static CURSOR: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    let _turn = CURSOR.lock();
+    file.seek(SeekFrom::Start(position))?;
+    file.read_exact(bytes)
+}

@@ -1,0 +1,147 @@
+//! Takes one surface through the stages between its source and its files.
+
+use std::sync::Arc;
+
+use super::analyze::Analysis;
+use super::csg_source::Certificate;
+use super::journal::{Journal, Stage};
+use super::measured::{MeshReport, TopologyReport};
+use super::report::{Measures, SourceReport};
+use super::topology::EditedSamples;
+use super::{Job, findings, rounding};
+use crate::error::Result;
+use crate::formats::{Colour, Model};
+use crate::math::Aabb;
+use crate::mesh::{Mesh, Places, Survey, locate_self_intersections};
+use crate::topology::{Repair, Sweep};
+use crate::trim::Carrier;
+use crate::volume::{Header, Unit, Volume};
+
+/// What a source hands to the later stages.
+pub(super) struct Surface {
+    pub(super) mesh: Mesh,
+    /// What the mesh stands for, as long as a stage needs that.
+    pub(super) carrier: Carrier,
+    /// For each vertex.
+    pub(super) colours: Option<Vec<Colour>>,
+    pub(super) source: SourceReport,
+    pub(super) unit: Option<Unit>,
+    /// Whether the mesh is known to stay sound in each of the job's formats.
+    pub(super) survives_rounding: bool,
+    pub(super) certificate: Option<Certificate>,
+    pub(super) sweep: Sweep,
+    pub(super) repair: Option<(Repair, Option<EditedSamples>)>,
+    /// For a mesh file: the faces that were left out.
+    pub(super) collapsed_faces: Option<Places>,
+    /// The repaired volume, if it is to be written.
+    pub(super) volume: Option<(Arc<Volume>, Header)>,
+}
+
+impl Surface {
+    pub(super) fn new(mesh: Mesh, source: SourceReport) -> Self {
+        Self {
+            mesh,
+            carrier: Carrier::Triangles,
+            colours: None,
+            source,
+            unit: None,
+            survives_rounding: false,
+            certificate: None,
+            sweep: Sweep::Geodesic,
+            repair: None,
+            collapsed_faces: None,
+            volume: None,
+        }
+    }
+}
+
+/// A surface that has only to be written.
+pub(super) struct Finished {
+    pub(super) surface: Surface,
+    pub(super) label: Option<i128>,
+    pub(super) measures: Measures,
+    bounds: Aabb,
+}
+
+impl Finished {
+    pub(super) fn labelled(self, label: i128) -> Self {
+        Self { label: Some(label), ..self }
+    }
+
+    pub(super) fn model(&self) -> Model<'_> {
+        Model {
+            mesh: &self.surface.mesh,
+            label: self.label,
+            colours: self.surface.colours.as_deref(),
+            bounds: self.bounds,
+            closed: self.measures.topology.watertight,
+            has_creases: self.measures.certificate.is_some(),
+            unit: self.surface.unit,
+        }
+    }
+}
+
+pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> Result<Finished> {
+    let control = journal.control;
+    if job.trim.is_none() {
+        surface.carrier = Carrier::Triangles;
+    }
+    if let (Some(stage), None) = (&job.topology, &surface.repair) {
+        surface = stage.repair_mesh(surface, journal)?;
+    }
+    let (mut trim, mut untrimmed) = (None, None);
+    if let Some(stage) = &job.trim {
+        journal.begin(Stage::Trim)?;
+        let survey = control.within(0.0..0.0, || Survey::of(&surface.mesh, control))?;
+        (trim, untrimmed) = (
+            Some(stage.apply(&mut surface, &survey, journal)?),
+            Some((survey.shells.len(), survey.genus())),
+        );
+    }
+    rounding::account_for(&mut surface, &job.output.formats, journal)?;
+
+    let (mesh, mut crossings, mut analysis, mut survey) =
+        (&surface.mesh, None, Analysis::default(), None);
+    let counts_crossings =
+        job.analyze.self_intersections || job.expect.self_intersections.is_some();
+    if counts_crossings || job.analyze.needs_manifold() {
+        journal.begin(Stage::Analyze)?;
+    }
+    let split = if job.analyze.needs_manifold() { 0.1 } else { 1.0 };
+    if counts_crossings {
+        crossings = Some(control.within(0.0..split, || locate_self_intersections(mesh, control))?);
+    }
+    if job.analyze.needs_manifold() {
+        let survey = survey.insert(control.within(split..split, || Survey::of(mesh, control))?);
+        analysis = control
+            .within(split..1.0, || job.analyze.topology(mesh, survey, surface.sweep, journal))?;
+    }
+
+    journal.begin(Stage::Report)?;
+    let survey = survey.map_or_else(|| Survey::of(mesh, control), Ok)?;
+    let (size, pairs) =
+        (MeshReport::of(mesh, &survey), crossings.as_ref().map(|found| found.count));
+    let topology = TopologyReport::of(&survey, pairs, &mut journal.warnings);
+    let findings =
+        findings::of(mesh, &survey, surface.collapsed_faces.as_ref(), crossings, control)?;
+    let repair = job.topology.as_ref().zip(surface.repair.take());
+    let repaired = untrimmed.unwrap_or((topology.shells, topology.genus));
+    let repair =
+        repair.map(|(stage, repair)| stage.report(repair, repaired, &mut journal.warnings));
+    let (repair, certificate) = (repair.transpose()?, surface.certificate.take());
+    let certified = certificate.as_ref().is_some_and(|certificate| certificate.certified);
+    let checks = job.expect.check(&size, &topology, certified);
+    let passed = checks.iter().all(|check| check.passed);
+    let measures = Measures {
+        mesh: size,
+        topology,
+        findings,
+        certificate,
+        repair,
+        trim,
+        analysis,
+        checks,
+        passed,
+    };
+    Ok(Finished { surface, label: None, measures, bounds: survey.total().bounds })
+}

@@ -1,0 +1,88 @@
+//! Faults that the fans of a mesh do not show: flat and repeated triangles, and shells that face in.
+
+use rayon::prelude::*;
+
+use super::{Mesh, Places, Shell, Survey, TriangleIndex, corners, with_points};
+use crate::control::{Control, List};
+use crate::error::Result;
+use crate::math::triangle::{crossing_of_ray, is_degenerate};
+use crate::math::{Aabb, Vec3};
+
+const TRIANGLES_PER_STEP: usize = 1 << 14;
+
+/// Those whose corners are exactly on one line.
+pub(crate) fn flat_triangles(mesh: &Mesh, control: &Control) -> Result<Places> {
+    let in_step = |step: &[[u32; 3]]| {
+        let mut found = Places::default();
+        with_points!(mesh, points => for &triangle in step {
+            let corners @ [a, b, c] = corners(points, triangle);
+            // Far more than rounding can make of no area.
+            let (u, v) = (b - a, c - a);
+            if u.cross(&v).norm_squared() <= 1e-24 * u.norm_squared() * v.norm_squared() && is_degenerate(&corners) {
+                found.add(|| Some(centre(mesh, triangle)));
+            }
+        });
+        control.check().map(|()| found)
+    };
+    let steps = mesh.triangles.par_chunks(TRIANGLES_PER_STEP);
+    steps.map(in_step).try_reduce(Places::default, |first, second| Ok(first.and(&second)))
+}
+
+/// Those with the corners of another, in either order. One of each kind is not counted.
+pub(crate) fn repeated_triangles(
+    mesh: &Mesh,
+    survey: &Survey,
+    control: &Control,
+) -> Result<Places> {
+    // A repeat gives an edge a third triangle, unless the two are a shell of their own.
+    if survey.manifold && survey.shells.iter().all(|shell| shell.triangles != 2) {
+        return Ok(Places::default());
+    }
+    let mut sorted = List::new(&control.budget, "checking the mesh");
+    sorted.extend_from_slice(mesh.triangles())?;
+    sorted.iter_mut().for_each(|triangle| triangle.sort_unstable());
+    sorted.par_sort_unstable();
+    let mut found = Places::default();
+    sorted
+        .windows(2)
+        .filter(|pair| pair[0] == pair[1])
+        .for_each(|pair| found.add(|| Some(centre(mesh, pair[0]))));
+    control.check().map(|()| found)
+}
+
+/// Closed shells that face inward, and are not the cavity of a solid. Each place is on its shell.
+pub(crate) fn inverted_shells(mesh: &Mesh, survey: &Survey, control: &Control) -> Result<Places> {
+    let faces_in =
+        |shell: &Shell| shell.boundary_loops == 0 && shell.volume < -1e-9 * shell.area.powf(1.5);
+    let mut is_suspect = Vec::from_iter(survey.shells.iter().map(faces_in));
+    survey
+        .defects
+        .misoriented_edges
+        .iter()
+        .for_each(|edge| is_suspect[survey.shell_of(edge[0])] = false);
+    let first_of_suspect =
+        |triangle: &&[u32; 3]| std::mem::take(&mut is_suspect[survey.shell_of(triangle[0])]);
+    let probes = Vec::from_iter(mesh.triangles().iter().filter(first_of_suspect).copied());
+    if probes.is_empty() {
+        return Ok(Places::default());
+    }
+    let (index, end) = (TriangleIndex::of(mesh, control)?, survey.total().bounds.max.x);
+    let outside_any_solid = |&probe: &[u32; 3]| {
+        let (start, own, mut winding) = (centre(mesh, probe), survey.shell_of(probe[0]), 0);
+        index.within(Aabb::around([start, Vec3::new(end, start.y, start.z)]), &mut |other| {
+            let triangle = mesh.triangles[other as usize];
+            if survey.shell_of(triangle[0]) != own {
+                winding +=
+                    i64::from(crossing_of_ray(&triangle.map(|corner| mesh.point(corner)), start));
+            }
+        });
+        control.check().map(|()| (winding < 1).then_some(start)).transpose()
+    };
+    let found: Vec<Vec3> =
+        probes.par_iter().filter_map(outside_any_solid).collect::<Result<_>>()?;
+    Ok(Places::of(&found, |&place| place))
+}
+
+fn centre(mesh: &Mesh, triangle: [u32; 3]) -> Vec3 {
+    triangle.map(|corner| mesh.point(corner)).iter().sum::<Vec3>() / 3.0
+}
