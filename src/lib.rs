@@ -42,5 +42,8 @@ mod worker;
 #[doc(hidden)]
 pub use cli::main as command_line;
 pub use error::Error;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use job::fuzzing;
 pub use job::{Job, Outcome, Report, run};
 pub use mesh::Mesh;

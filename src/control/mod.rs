@@ -62,7 +62,7 @@ impl Control {
     }
 
     /// From now on.
-    #[cfg(any(test, feature = "server"))]
+    #[cfg(any(test, fuzzing, feature = "server"))]
     pub(crate) fn set_time_limit(&self, limit: Duration) {
         *lock(&self.stop.time_limit) = Some((Instant::now(), limit));
     }

@@ -8,6 +8,8 @@ mod csg_source;
 mod document;
 mod expect;
 mod findings;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod journal;
 mod measured;
 mod mesh_source;

@@ -1,21 +1,12 @@
 //! Mesh files as a source: what is read, welded and refused.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
+use crate::support::meshes::*;
 use crate::support::*;
 
-const CUBE_OBJ: &str = "# a cube\nv 0 0 0\nv 1 0 0\nv 1 1 0\nv 0 1 0\nv 0 0 1\nv 1 0 1\nv 1 1 1\nv 0 1 1\n\
-    vn 0 0 1\nf 4 3 2 1\nf 5//1 6//1 7//1 8//1\nf 1 2 6 5\nf 2 3 7 6\nf -6 -5 \\\n -1 -2\nf 4 1 5 8\n";
 const CORNER_OFF: &str =
     "OFF\n4 4 0\n0 0 0\n1 0 0\n0 1 0\n0 0 1\n3 0 2 1\n3 0 1 3 255 0 0\n3 0 3 2\n3 1 2 3\n";
-
-fn try_mesh(file: impl AsRef<[u8]>, mut source: Value) -> Result<Value, isogenus::Error> {
-    let scratch = Scratch::new();
-    scratch.write("model", file);
-    (source["type"], source["file"]) = (json!("mesh"), json!("model"));
-    let job = json!({ "source": source, "output": { "formats": [] } });
-    scratch.run(&job).map(|outcome| json!(outcome.report()))
-}
 
 fn corner_ply(encoding: &str, body: &[u8]) -> Vec<u8> {
     let header = format!(
@@ -26,26 +17,14 @@ fn corner_ply(encoding: &str, body: &[u8]) -> Vec<u8> {
     [header.as_bytes(), body].concat()
 }
 
-/// Its last facet's corners are moved by `gap`.
-fn corner_stl(gap: f64) -> String {
-    let points = [[0.0, 0.0, 0.0], [1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]];
-    let facet = |(corners, shift): ([usize; 3], f64)| {
-        let lines =
-            corners.map(|n| points[n]).map(|[x, y, z]| format!("vertex {} {y} {z}\n", x + shift));
-        format!("facet normal 0 0 0\nouter loop\n{}endloop\nendfacet\n", lines.concat())
-    };
-    let facets = [([0, 2, 1], 0.0), ([0, 1, 3], 0.0), ([0, 3, 2], 0.0), ([1, 2, 3], gap)];
-    format!("solid a corner\n{}endsolid\n", facets.map(facet).concat())
-}
-
 #[test]
 fn what_is_written_is_read_back() {
     let scratch = Scratch::new();
     scratch.write("noise.npy", noise(10));
     let mut job = job("noise.npy", json!({}));
-    job["output"]["formats"] = json!(["stl", "ply", "obj", "off"]);
+    job["output"]["formats"] = json!(["stl", "ply", "obj", "off", "glb", "3mf"]);
     let written = json!(scratch.run(&job).unwrap().report());
-    for format in ["stl", "ply", "obj", "off"] {
+    for format in ["stl", "ply", "obj", "off", "glb", "3mf"] {
         let file = scratch.read(&format!("out/mesh.{format}"));
         for file in [gzip(&file), file] {
             let read = try_mesh(file, json!({})).unwrap();
@@ -72,6 +51,8 @@ fn each_way_to_write_a_solid_gives_its_volume() {
         (corner_stl(0.0).to_uppercase().into_bytes(), 1.0 / 6.0),
         (corner_ply("binary_big_endian", &big_endian), 1.0 / 6.0),
         (corner_ply("ascii", text.as_bytes()), 1.0 / 6.0),
+        (corner_ply("ascii", text.replace('\n', " ").as_bytes()), 1.0 / 6.0),
+        (corner_ply("ascii", text.replace('\n', " 0.5 1\n").as_bytes()), 1.0 / 6.0),
     ] {
         assert_eq!(try_mesh(&file, json!({})).unwrap()["mesh"]["volume"], volume);
     }
@@ -97,7 +78,8 @@ fn weld_closes_the_gaps_within_its_distance() {
 fn a_broken_file_is_refused_with_its_cause() {
     for (file, code, words) in [
         (String::new(), "invalid_file", "empty"),
-        ("hello\n".into(), "invalid_file", "not STL, PLY, OBJ or OFF"),
+        ("hello\n".into(), "invalid_file", "not STL, PLY, OBJ, OFF, GLB or 3MF"),
+        ("version https://git-lfs.github.com/spec/v1\n".into(), "invalid_file", "Git LFS"),
         (CUBE_OBJ.replace("f 4 1", "f 9 1"), "invalid_file", "face 6 names a vertex"),
         (CUBE_OBJ.replace("f 4 1", "f 0 1"), "invalid_file", "line 17: there is no vertex 0"),
         (CUBE_OBJ.replace("v 1 1 1", "v 1 nan 1"), "invalid_file", "must be finite"),

@@ -2,6 +2,7 @@
 
 mod access;
 mod artifacts;
+mod commands;
 mod files;
 mod jobs;
 mod lifecycle;

@@ -2,6 +2,7 @@
 
 mod digital;
 mod geometry;
+mod labels;
 mod patches;
 mod strategies;
 mod topology;

@@ -11,6 +11,8 @@ const RECORDS_PER_STEP: u64 = 1 << 14;
 pub(in crate::formats::mesh) fn read(mut words: Words, soup: &mut Soup) -> Result<()> {
     let Header { endian, elements } = Header::read(&mut words)?;
     let meter = words.meter();
+    let records = elements.iter().fold(0_u64, |all, element| all.saturating_add(element.count));
+    let has_line_for_each = endian.is_none() && lines_with_words(words.after_line()) == records;
     let mut numbers = match endian {
         None => Numbers::Text(words),
         Some(endian) => Numbers::Binary(words.after_line(), endian),
@@ -28,12 +30,21 @@ pub(in crate::formats::mesh) fn read(mut words: Words, soup: &mut Soup) -> Resul
                 )),
                 _ => error,
             })?;
+            // MeshLab has written more values than it declares.
+            if let (Numbers::Text(words), true) = (&mut numbers, has_line_for_each) {
+                words.next_line()?;
+            }
             if record % RECORDS_PER_STEP == 0 {
                 meter.control().check()?;
             }
         }
     }
     Ok(())
+}
+
+fn lines_with_words(text: &[u8]) -> u64 {
+    let lines = text.split(|byte| matches!(byte, b'\n' | b'\r'));
+    lines.filter(|line| !line.trim_ascii().is_empty()).count() as u64
 }
 
 enum Numbers<'a> {

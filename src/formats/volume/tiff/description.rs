@@ -12,7 +12,7 @@ const HEAD_BYTES: usize = 1 << 14;
 pub(super) struct Description {
     spacing: [Option<f64>; 3],
     pub(super) unit: Option<Unit>,
-    /// How many pages ImageJ wrote.
+    /// How many pages were written.
     images: Option<u64>,
     depth: Option<u64>,
     /// The pages from one slice to the next.
@@ -29,7 +29,7 @@ impl Description {
         } else if head.windows(4).any(|tag| tag == b"<OME") {
             Self::of_ome(text)
         } else {
-            Ok(Self::default())
+            Ok(Self { images: truncated_depth(head), ..Self::default() })
         }
     }
 
@@ -116,6 +116,13 @@ impl Description {
             self.spacing.map(|step| step.filter(|step| step.is_normal()).map_or(1.0, f64::abs)),
         )
     }
+}
+
+/// Python's tifffile may describe only the first page, and give the shape of all as JSON.
+fn truncated_depth(text: &[u8]) -> Option<u64> {
+    let json: serde_json::Value =
+        serde_json::from_slice(text.split(|&byte| byte == 0).next()?).ok()?;
+    json["shape"][0].as_u64().filter(|_| json["truncated"] == true)
 }
 
 fn in_unit(step: Option<f64>, own: Option<Unit>, common: Option<Unit>) -> Option<f64> {

@@ -18,6 +18,7 @@ use crate::volume::{Endian, SampleType};
 const MAX_PAGES: usize = 1 << 20;
 const PHOTOMETRIC: u64 = 262;
 const DESCRIPTION: u64 = 270;
+const IMAGE_DEPTH: Tag = Tag::Unknown(32997);
 
 pub(super) struct File {
     pub(super) bytes: Region,
@@ -142,6 +143,8 @@ impl File {
             |tag: Tag, default: u64| list(tag).map(|all| all.first().copied().unwrap_or(default));
         if value(Tag::NewSubfileType, 0)? & 0b101 != 0 {
             return Ok(None);
+        } else if value(IMAGE_DEPTH, 1)? > 1 {
+            return Err(Error::unsupported("its pages have a depth; save a page for each slice"));
         }
         let (bits, channels) = (value(Tag::BitsPerSample, 1)?, value(Tag::SamplesPerPixel, 1)?);
         let sample_type = sample_type(value(Tag::SampleFormat, 1)?, bits)?;

@@ -1,0 +1,5 @@
+#![no_main]
+
+use isogenus_fuzz::expression;
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| expression(data));
