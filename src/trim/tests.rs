@@ -226,7 +226,8 @@ fn a_volume_is_cut_on_its_interpolant() {
         1e-3,
     );
     assert_eq!(disc.topology(), [1, 0, 1]);
-    assert!(disc.worst(0.0, saddle) < 1e-5 && disc.worst(0.5, saddle) < 2e-3);
+    let [at_ends, at_middles] = [0.0, 0.5].map(|share| disc.worst(share, saddle));
+    assert!(at_ends < 1e-5 && at_middles < 2e-3, "{at_ends} {at_middles}");
 }
 
 #[test]

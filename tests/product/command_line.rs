@@ -35,7 +35,7 @@ fn the_exit_status_tells_a_failed_check_from_a_failed_job() {
         ("run escape.json --out out", "source.\\u{1b}[2J"),
         ("run job.json --out ring.npy", "cannot write"),
         ("mesh none.npy -o a.stl", "there is no file \"none.npy\""),
-        ("mesh . -o a.stl", "folder"),
+        ("mesh . -o a.stl", "choose one with `series`"),
         ("mesh ring.npy -o a.stl --report ./ring.npy", "written over"),
         ("mesh ring.npy -o a.stl --isovalue -1e-3 --inside below", "isovalue -0.001"),
         ("mesh ring.npy -o a.step", "must end in"),

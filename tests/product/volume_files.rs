@@ -222,7 +222,7 @@ fn files_that_lie_or_hold_something_else_say_so() {
         (Nifti { datatype: 32, ..spot_nifti() }.bytes(), "invalid_file", "complex"),
         (Nifti { datatype: 128, ..spot_nifti() }.bytes(), "invalid_file", "RGB"),
         (Nifti { sample_bytes: 4, ..spot_nifti() }.bytes(), "invalid_file", "bitpix is 32"),
-        (pair, "invalid_file", "it needs the file"),
+        (pair, "invalid_file", "header of a NIfTI pair"),
         (npy("|O", false, &[1, 1, 1], &[0; 8]), "invalid_file", "dtype \"|O\""),
         (npy("<f4", false, &[2, 2], &[0; 16]), "invalid_file", "three axes"),
         (npy("<f4", false, &[2, 0, 2], &[]), "invalid_file", "empty"),

@@ -112,8 +112,9 @@ impl Patch {
 }
 
 /// The vertex with the shortest diagonals among those with no diagonal in a face of the cell,
-/// where the neighbouring cell might draw the same one. A tie goes the same way whichever way the
-/// loop runs, so two labels that meet have the same triangles between them.
+/// where the neighbouring cell might draw the same one. A tie goes to the fan furthest from the
+/// cell's centre, whichever way the loop runs. So two labels that meet have the same triangles
+/// between them, and with a third in the cell none overlap.
 fn fan_apex(edges: &[Edge]) -> Option<usize> {
     let count = edges.len();
     let far = |apex: usize| (2..count - 1).map(move |step| edges[(apex + step) % count]);
@@ -121,7 +122,13 @@ fn fan_apex(edges: &[Edge]) -> Option<usize> {
     let length = |apex: usize| -> f64 {
         far(apex).map(|end| (end.midpoint() - edges[apex].midpoint()).norm_squared()).sum()
     };
-    let order =
-        |&a: &usize, &b: &usize| length(a).total_cmp(&length(b)).then(edges[a].0.cmp(&edges[b].0));
+    let bulge = |apex: usize| -> f64 {
+        let at = |step: usize| edges[(apex + step) % count].midpoint().add_scalar(-0.5);
+        (2..count).map(|step| at(0).dot(&at(step - 1).cross(&at(step)))).sum::<f64>().abs()
+    };
+    let order = |&a: &usize, &b: &usize| {
+        let by_shape = length(a).total_cmp(&length(b)).then(bulge(b).total_cmp(&bulge(a)));
+        by_shape.then(edges[a].0.cmp(&edges[b].0))
+    };
     (0..count).filter(is_clear).min_by(order)
 }

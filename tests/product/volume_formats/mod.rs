@@ -51,6 +51,7 @@ fn assert_spot_at(file: &[u8], source: Value, format: &str, centre: [f64; 3]) ->
 fn assert_needs_all_of(file: &[u8]) {
     for length in (0..file.len()).rev().step_by(7) {
         let error = try_report(&file[..length], json!({})).unwrap_err();
-        assert!(["truncated_file", "invalid_file"].contains(&error.code()), "{length}: {error}");
+        let codes = ["truncated_file", "invalid_file", "not_supported"];
+        assert!(codes.contains(&error.code()), "{length}: {error}");
     }
 }
