@@ -42,8 +42,9 @@ def run(
     scratch: Path,
     stages: dict[str, Any] | None = None,
     flags: tuple[str, ...] = (),
+    mesh: Path | None = None,
 ) -> Run:
-    """One fresh process that reads, extracts, reports and writes binary PLY."""
+    """One fresh process that reads, extracts, reports and writes binary PLY, kept as `mesh`."""
     folder = Path(tempfile.mkdtemp(dir=scratch))
     job = folder / "job.json"
     job.write_text(json.dumps({"source": source, "output": {"formats": ["ply"]}} | (stages or {})))
@@ -55,6 +56,8 @@ def run(
         sys.exit(done.stderr)
     wall_ms, peak = done.stdout.split()
     report = json.loads((folder / "report.json").read_text())
+    if mesh:
+        shutil.move(folder / "mesh.ply", mesh)
     shutil.rmtree(folder)
     return Run(float(wall_ms), int(peak) * (1 if sys.platform == "darwin" else 1024), report)
 

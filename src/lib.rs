@@ -22,6 +22,7 @@ mod control;
 mod error;
 mod expr;
 mod extract;
+mod finish;
 mod formats;
 #[cfg(feature = "server")]
 mod http;

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 use serde_json::json;
 
+use super::finishing::Finishing;
 use super::resources::Resources;
 use super::{Failure, finite, local, resolved};
 use crate::formats::{MeshFormat, VolumeFormat};
@@ -32,6 +33,8 @@ pub(super) struct Arguments {
     source: Source,
     #[command(flatten)]
     topology: Topology,
+    #[command(flatten)]
+    finishing: Finishing,
     #[command(flatten)]
     trim: Trim,
     #[command(flatten)]
@@ -191,6 +194,9 @@ impl Arguments {
         let job = json!({
             "source": source,
             "topology": (self.topology != Topology::default()).then_some(&self.topology),
+            "smooth": self.finishing.smooth(),
+            "simplify": self.finishing.simplify(),
+            "remesh": self.finishing.remesh(),
             "trim": (self.trim != Trim::default()).then_some(&self.trim),
             "analyze": { "self_intersections": self.self_intersections, "handles": self.handles },
             "output": { "formats": [format], "volume": volume_format.transpose()? },

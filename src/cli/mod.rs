@@ -1,6 +1,7 @@
 //! The command line, with one file for each command.
 
 mod check;
+mod finishing;
 mod local;
 mod mesh;
 #[cfg(feature = "server")]

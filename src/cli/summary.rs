@@ -21,6 +21,9 @@ pub(super) struct Summary {
     parts: Vec<IgnoredAny>,
     certificate: Option<Certificate>,
     repair: Option<Repair>,
+    smooth: Option<Smoothing>,
+    simplify: Option<Retiling>,
+    remesh: Option<Retiling>,
     trim: Option<Trim>,
     handle_sizes: Option<HandleSizes>,
     checks: Vec<Check>,
@@ -71,6 +74,17 @@ struct Repair {
 }
 
 #[derive(Deserialize)]
+struct Smoothing {
+    displacement: f64,
+}
+
+#[derive(Deserialize)]
+struct Retiling {
+    triangles_before: u64,
+    error: f64,
+}
+
+#[derive(Deserialize)]
 struct Trim {
     tolerance: f64,
     evaluations: u64,
@@ -110,9 +124,12 @@ impl Summary {
                 .timings_ms
                 .iter()
                 .filter_map(|(stage, ms)| Some(format!("{stage} {:.1} ms", ms.as_f64()?)));
-            let lines: [(&str, Vec<String>); 11] = [
+            let lines: [(&str, Vec<String>); 14] = [
                 ("source", self.source_facts()),
                 ("repair", self.repair.iter().flat_map(Repair::facts).collect()),
+                ("smooth", self.smooth.iter().map(Smoothing::fact).collect()),
+                ("simplify", self.simplify.iter().flat_map(Retiling::facts).collect()),
+                ("remesh", self.remesh.iter().flat_map(Retiling::facts).collect()),
                 ("trim", self.trim.iter().flat_map(Trim::facts).collect()),
                 ("mesh", self.mesh.facts()),
                 ("topology", self.topology.facts()),
@@ -267,6 +284,21 @@ impl Repair {
             self.voxels_changed.map(|count| format!("{} changed", counted(count, "voxel"))),
         );
         facts
+    }
+}
+
+impl Smoothing {
+    fn fact(&self) -> String {
+        format!("moved by at most {}", rounded(self.displacement))
+    }
+}
+
+impl Retiling {
+    fn facts(&self) -> [String; 2] {
+        [
+            format!("from {}", counted(self.triangles_before, "triangle")),
+            format!("within {}", rounded(self.error)),
+        ]
     }
 }
 

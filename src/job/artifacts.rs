@@ -20,7 +20,8 @@ pub(crate) const REPORT_NAME: &str = "report.json";
 pub(crate) enum Destination<'a> {
     /// `report.json` and each `mesh.<format>`.
     Folder(&'a Path),
-    /// The job's one format under a name of its own, with `-<id>` added for each label, and the others only if they have a path.
+    /// The job's one format under a name of its own, with `-level-<n>` added for each level and
+    /// `-<id>` for each label. The others are written only if they have a path.
     Files { mesh: &'a Path, report: Option<&'a Path>, volume: Option<&'a Path> },
     /// For a job that has no formats.
     Nowhere,
@@ -31,6 +32,7 @@ impl Destination<'_> {
     pub(super) fn write_meshes(
         self,
         models: &[Model],
+        level: Option<usize>,
         formats: &[MeshFormat],
         control: &Control,
     ) -> Result<Vec<PathBuf>> {
@@ -41,7 +43,7 @@ impl Destination<'_> {
         for &format in formats {
             let write = |models: &[Model]| {
                 let path =
-                    self.mesh_path(format, models[0].label.filter(|_| !format.has_parts()))?;
+                    self.mesh_path(format, level, models[0].label.filter(|_| !format.has_parts()))?;
                 Some(write_whole(&path, |out| format.write(models, out, &meter)).map(|()| path))
             };
             let files = models.par_chunks(if format.has_parts() { models.len() } else { 1 });
@@ -50,18 +52,31 @@ impl Destination<'_> {
         Ok(paths)
     }
 
-    fn mesh_path(self, format: MeshFormat, label: Option<i128>) -> Option<PathBuf> {
-        let extension = format.extension();
-        Some(match (self, label) {
-            (Self::Folder(folder), None) => folder.join(format!("mesh.{extension}")),
-            (Self::Folder(folder), Some(id)) => folder.join(format!("label-{id}.{extension}")),
-            (Self::Files { mesh, .. }, None) => mesh.to_owned(),
-            (Self::Files { mesh, .. }, Some(id)) => {
-                let mut name = mesh.file_stem()?.to_owned();
-                name.push(format!("-{id}.{extension}"));
-                mesh.with_file_name(name)
+    fn mesh_path(
+        self,
+        format: MeshFormat,
+        level: Option<usize>,
+        label: Option<i128>,
+    ) -> Option<PathBuf> {
+        let (extension, level) = (format.extension(), level.map(|level| format!("level-{level}")));
+        let name = |label: Option<String>| {
+            Some(Vec::from_iter(level.iter().cloned().chain(label)).join("-"))
+                .filter(|name| !name.is_empty())
+        };
+        Some(match self {
+            Self::Folder(folder) => {
+                let name = name(label.map(|id| format!("label-{id}")));
+                folder.join(format!("{}.{extension}", name.as_deref().unwrap_or("mesh")))
             }
-            (Self::Nowhere, _) => return None,
+            Self::Files { mesh, .. } => match name(label.map(|id| id.to_string())) {
+                Some(suffix) => {
+                    let mut name = mesh.file_stem()?.to_owned();
+                    name.push(format!("-{suffix}.{extension}"));
+                    mesh.with_file_name(name)
+                }
+                None => mesh.to_owned(),
+            },
+            Self::Nowhere => return None,
         })
     }
 

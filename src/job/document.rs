@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 use super::analyze::Analyze;
 use super::csg_source::CsgSource;
 use super::expect::Expect;
+use super::finishing::{RemeshStage, SimplifyStage, SmoothStage};
 use super::mesh_source::MeshSource;
 use super::octree_source::OctreeSource;
 use super::parse;
@@ -30,6 +31,12 @@ pub struct Job {
     pub(crate) source: Source,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) topology: Option<TopologyStage>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) smooth: Option<SmoothStage>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) simplify: Option<SimplifyStage>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) remesh: Option<RemeshStage>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) trim: Option<TrimStage>,
     #[serde(default)]

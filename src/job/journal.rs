@@ -14,13 +14,25 @@ pub(super) enum Stage {
     Read,
     Extract,
     Topology,
+    Smooth,
+    Simplify,
+    Remesh,
     Trim,
     Analyze,
     Report,
     Write,
 }
 
-const NAMES: [&str; 7] = ["read", "extract", "topology", "trim", "analyze", "report", "write"];
+const NAMES: [&str; 10] = [
+    "read", "extract", "topology", "smooth", "simplify", "remesh", "trim", "analyze", "report",
+    "write",
+];
+
+impl Stage {
+    pub(super) fn name(self) -> &'static str {
+        NAMES[self as usize]
+    }
+}
 
 /// One stage ends where the next begins, so no work goes untimed.
 pub(super) struct Journal<'a> {
@@ -29,25 +41,26 @@ pub(super) struct Journal<'a> {
     timings: Timings,
     running: Option<(Stage, Instant)>,
     /// Roughly how long each stage of this job takes.
-    weights: [f32; 7],
+    weights: [f32; NAMES.len()],
 }
 
 impl<'a> Journal<'a> {
     pub(super) fn new(job: &Job, control: &'a Control) -> Self {
         let topology = if job.topology.is_some() { 300.0 } else { 0.0 };
+        let smooth = if job.smooth.is_some() { 300.0 } else { 0.0 };
+        let simplify = if job.simplify.is_some() { 500.0 } else { 0.0 };
+        let remesh = if job.remesh.is_some() { 2000.0 } else { 0.0 };
         let trim = if job.trim.is_some() { 100.0 } else { 0.0 };
         let analyze = if job.analyze.needs_manifold() { 300.0 } else { 15.0 };
-        let weights = [35.0, 20.0, topology, trim, analyze, 15.0, 15.0];
+        let weights = [35.0, 20.0, topology, smooth, simplify, remesh, trim, analyze, 15.0, 15.0];
         Self { control, warnings: Vec::new(), timings: Timings::default(), running: None, weights }
     }
 
     pub(super) fn begin(&mut self, stage: Stage) -> Result<()> {
         self.end_stage();
         self.running = Some((stage, Instant::now()));
-        self.control.enter(
-            NAMES[stage as usize],
-            self.share(stage as usize)..self.share(stage as usize + 1),
-        );
+        self.control
+            .enter(stage.name(), self.share(stage as usize)..self.share(stage as usize + 1));
         self.control.check()
     }
 
@@ -61,7 +74,7 @@ impl<'a> Journal<'a> {
         self.end_stage();
         let (control, started) = (self.control, Instant::now());
         control.enter(
-            NAMES[Stage::Extract as usize],
+            Stage::Extract.name(),
             control.progress().fraction..self.share(Stage::Write as usize),
         );
         let (times, results): (Vec<_>, _) =
@@ -90,11 +103,25 @@ impl<'a> Journal<'a> {
     }
 
     fn add(&mut self, stage: Stage, milliseconds: f64) {
-        let Timings { read, extract, topology, trim, analyze, report, write } = &mut self.timings;
+        let Timings {
+            read,
+            extract,
+            topology,
+            smooth,
+            simplify,
+            remesh,
+            trim,
+            analyze,
+            report,
+            write,
+        } = &mut self.timings;
         let sum = match stage {
             Stage::Read => read,
             Stage::Extract => extract,
             Stage::Topology => topology.get_or_insert_default(),
+            Stage::Smooth => smooth.get_or_insert_default(),
+            Stage::Simplify => simplify.get_or_insert_default(),
+            Stage::Remesh => remesh.get_or_insert_default(),
             Stage::Trim => trim.get_or_insert_default(),
             Stage::Analyze => analyze.get_or_insert_default(),
             Stage::Report => report,
@@ -110,8 +137,15 @@ fn milliseconds(since: Instant) -> f64 {
 
 /// The stages that a part goes through, with their times if they ran.
 fn of_part(timings: &Timings) -> impl Iterator<Item = (Stage, f64)> {
-    let Timings { extract, topology, trim, analyze, report, .. } = *timings;
-    let stages = [Stage::Extract, Stage::Topology, Stage::Trim, Stage::Analyze, Stage::Report];
-    let times = [Some(extract), topology, trim, analyze, Some(report)];
-    stages.into_iter().zip(times).filter_map(|(stage, time)| Some((stage, time?)))
+    let times = [
+        (Stage::Extract, Some(timings.extract)),
+        (Stage::Topology, timings.topology),
+        (Stage::Smooth, timings.smooth),
+        (Stage::Simplify, timings.simplify),
+        (Stage::Remesh, timings.remesh),
+        (Stage::Trim, timings.trim),
+        (Stage::Analyze, timings.analyze),
+        (Stage::Report, Some(timings.report)),
+    ];
+    times.into_iter().filter_map(|(stage, time)| Some((stage, time?)))
 }

@@ -8,6 +8,7 @@ mod csg_source;
 mod document;
 mod expect;
 mod findings;
+mod finishing;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod journal;

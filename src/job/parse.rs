@@ -10,17 +10,18 @@ use serde::{Deserialize, Deserializer};
 use serde_json::{Map, Value};
 
 use super::document::{Job, Output, Source};
+use super::finishing::{RemeshStage, SimplifyStage, SmoothStage};
 use super::topology::TopologyStage;
 use crate::error::{Error, Kind, Result};
 use crate::formats;
 
 pub(crate) const MAX_JOB_BYTES: usize = 4 << 20;
 
-const STAGES: [&str; 6] = ["source", "topology", "trim", "analyze", "expect", "output"];
+const STAGES: [&str; 9] =
+    ["source", "topology", "smooth", "simplify", "remesh", "trim", "analyze", "expect", "output"];
 
 /// Fields of the job format that this version cannot run.
-const UNSUPPORTED_FIELDS: [&str; 6] =
-    ["/smooth", "/simplify", "/remesh", "/source/files", "/analyze/route", "/output/preview"];
+const UNSUPPORTED_FIELDS: [&str; 3] = ["/source/files", "/analyze/route", "/output/preview"];
 
 /// Reads no more than it takes to see that a file is too long.
 pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
@@ -75,12 +76,13 @@ pub(super) fn job(value: Value) -> Result<Job> {
             ));
         }
     };
-    let [has_topology, has_trim] =
-        ["topology", "trim"].map(|name| stages.get(name).is_some_and(|stage| !stage.is_null()));
     let job = Job {
         source,
-        topology: has_topology.then(|| stage(&mut stages, "topology")).transpose()?,
-        trim: has_trim.then(|| stage(&mut stages, "trim")).transpose()?,
+        topology: optional_stage(&mut stages, "topology")?,
+        smooth: optional_stage(&mut stages, "smooth")?,
+        simplify: optional_stage(&mut stages, "simplify")?,
+        remesh: optional_stage(&mut stages, "remesh")?,
+        trim: optional_stage(&mut stages, "trim")?,
         analyze: stage(&mut stages, "analyze")?,
         expect: stage(&mut stages, "expect")?,
         output: stage(&mut stages, "output")?,
@@ -93,8 +95,16 @@ pub(super) fn job(value: Value) -> Result<Job> {
         Source::Octree(_) => {}
     }
     job.topology.iter().try_for_each(TopologyStage::validate)?;
+    job.smooth.iter().try_for_each(SmoothStage::validate)?;
+    job.simplify.iter().try_for_each(SimplifyStage::validate)?;
+    job.remesh.iter().try_for_each(RemeshStage::validate)?;
+    if job.simplify.is_some() && job.remesh.is_some() {
+        return Err(Error::invalid_job("remesh", "give `simplify` or `remesh`, not both"));
+    }
     job.trim.iter().try_for_each(|stage| stage.validate(&job.source))?;
-    if job.output.volume.is_some() && !(has_topology && matches!(job.source, Source::Volume(_))) {
+    if job.output.volume.is_some()
+        && !(job.topology.is_some() && matches!(job.source, Source::Volume(_)))
+    {
         let message = "only a `volume` source with a `topology` stage has a repaired volume";
         return Err(Error::invalid_job("output.volume", message));
     }
@@ -117,6 +127,14 @@ fn refuse_unsupported(job: &Value) -> Result<()> {
         }
         None => Ok(()),
     }
+}
+
+fn optional_stage<T: DeserializeOwned>(
+    stages: &mut Map<String, Value>,
+    name: &str,
+) -> Result<Option<T>> {
+    let is_given = stages.get(name).is_some_and(|stage| !stage.is_null());
+    is_given.then(|| stage(stages, name)).transpose()
 }
 
 fn stage<T: DeserializeOwned>(stages: &mut Map<String, Value>, name: &str) -> Result<T> {

@@ -60,8 +60,14 @@ pub(crate) fn execute(
     let models = Vec::from_iter(finished.iter().map(Finished::model));
     let volume = finished[0].surface.volume.as_ref().zip(job.output.volume);
     let split = if volume.is_some() { 0.3 } else { 1.0 };
-    let write_meshes = || destination.write_meshes(&models, &job.output.formats, control);
+    let write_meshes = || destination.write_meshes(&models, None, &job.output.formats, control);
     let mut files = control.within(0.0..split, write_meshes)?;
+    for level in 0..finished[0].surface.levels.len() {
+        let models = Vec::from_iter(finished.iter().map(|part| part.level_model(level)));
+        let write_level =
+            || destination.write_meshes(&models, Some(level), &job.output.formats, control);
+        files.extend(control.within(split..split, write_level)?);
+    }
     if let Some(((volume, header), format)) = volume {
         files
             .extend(control.within(split..1.0, || {

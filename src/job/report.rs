@@ -7,6 +7,7 @@ use super::analyze::Analysis;
 use super::csg_source::{Certificate, CsgReport};
 use super::expect::Check;
 use super::findings::{self, Finding};
+use super::finishing::Finishing;
 use super::measured::{MeshReport, TopologyReport};
 use super::mesh_source::MeshFileReport;
 use super::octree_source::OctreeReport;
@@ -53,6 +54,9 @@ pub(super) struct Measures {
     /// With a `topology` stage.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) repair: Option<RepairReport>,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub(super) finishing: Finishing,
     /// With a `trim` stage.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) trim: Option<TrimReport>,
@@ -76,6 +80,7 @@ impl Measures {
             findings: findings::merged(each().flat_map(|part| &part.findings)),
             certificate: None,
             repair: None,
+            finishing: Finishing::default(),
             trim: None,
             analysis: Analysis::default(),
             passed: checks.iter().all(|check| check.passed),
@@ -128,6 +133,12 @@ pub(super) struct Timings {
     pub(super) extract: f64,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) topology: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) smooth: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) simplify: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) remesh: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) trim: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]

@@ -8,7 +8,7 @@ use super::journal::{Journal, Stage};
 use super::measured::{MeshReport, TopologyReport};
 use super::report::{Measures, SourceReport};
 use super::topology::EditedSamples;
-use super::{Job, findings, rounding};
+use super::{Job, findings, finishing, rounding};
 use crate::error::Result;
 use crate::formats::{Colour, Model};
 use crate::math::Aabb;
@@ -20,6 +20,8 @@ use crate::volume::{Header, Unit, Volume};
 /// What a source hands to the later stages.
 pub(super) struct Surface {
     pub(super) mesh: Mesh,
+    /// Of a semi-regular mesh, from the base mesh on.
+    pub(super) levels: Vec<Mesh>,
     /// What the mesh stands for, as long as a stage needs that.
     pub(super) carrier: Carrier,
     /// For each vertex.
@@ -41,6 +43,7 @@ impl Surface {
     pub(super) fn new(mesh: Mesh, source: SourceReport) -> Self {
         Self {
             mesh,
+            levels: Vec::new(),
             carrier: Carrier::Triangles,
             colours: None,
             source,
@@ -61,6 +64,7 @@ pub(super) struct Finished {
     pub(super) label: Option<i128>,
     pub(super) measures: Measures,
     bounds: Aabb,
+    has_closed_levels: bool,
 }
 
 impl Finished {
@@ -79,6 +83,13 @@ impl Finished {
             unit: self.surface.unit,
         }
     }
+
+    /// As it is before any trimming.
+    pub(super) fn level_model(&self, level: usize) -> Model<'_> {
+        let mesh = &self.surface.levels[level];
+        let bounds = Aabb::around(mesh.vertices().map(Into::into));
+        Model { mesh, colours: None, bounds, closed: self.has_closed_levels, ..self.model() }
+    }
 }
 
 pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> Result<Finished> {
@@ -89,10 +100,12 @@ pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> 
     if let (Some(stage), None) = (&job.topology, &surface.repair) {
         surface = stage.repair_mesh(surface, journal)?;
     }
-    let (mut trim, mut untrimmed) = (None, None);
+    let finishing = finishing::apply(&mut surface, job, journal)?;
+    let (mut trim, mut untrimmed, mut has_closed_levels) = (None, None, None);
     if let Some(stage) = &job.trim {
         journal.begin(Stage::Trim)?;
         let survey = control.within(0.0..0.0, || Survey::of(&surface.mesh, control))?;
+        has_closed_levels = Some(survey.watertight);
         (trim, untrimmed) = (
             Some(stage.apply(&mut surface, &survey, journal)?),
             Some((survey.shells.len(), survey.genus())),
@@ -138,10 +151,18 @@ pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> 
         findings,
         certificate,
         repair,
+        finishing,
         trim,
         analysis,
         checks,
         passed,
     };
-    Ok(Finished { surface, label: None, measures, bounds: survey.total().bounds })
+    let has_closed_levels = has_closed_levels.unwrap_or(survey.watertight);
+    Ok(Finished {
+        surface,
+        label: None,
+        measures,
+        bounds: survey.total().bounds,
+        has_closed_levels,
+    })
 }

@@ -85,6 +85,10 @@ fn in_trimmer(error: Error) -> Error {
 }
 
 impl TrimStage {
+    pub(super) fn is_ridges(&self) -> bool {
+        self.mode == TrimMode::Ridges
+    }
+
     pub(super) fn validate(&self, source: &Source) -> Result<()> {
         const POSITIVE: &str = "this must be above 0";
         let [is_sheet, is_ridges] =

@@ -18,6 +18,24 @@ pub(crate) fn distance_squared(&[a, b, c]: &Triangle, point: Vec3) -> f64 {
         .fold(f64::INFINITY, f64::min)
 }
 
+/// The triangle need have no area, but its corners must differ.
+pub(crate) fn nearest_point(&[a, b, c]: &Triangle, point: Vec3) -> Vec3 {
+    let normal = (b - a).cross(&(c - a));
+    let faces_point =
+        |&[from, to]: &[Vec3; 2]| (to - from).cross(&(point - from)).dot(&normal) <= 0.0;
+    let sides = [[a, b], [b, c], [c, a]].into_iter().filter(faces_point);
+    sides
+        .map(|side| nearest_on_segment(side, point))
+        .min_by(|a, b| (a - point).norm_squared().total_cmp(&(b - point).norm_squared()))
+        .unwrap_or_else(|| point - normal * ((point - a).dot(&normal) / normal.norm_squared()))
+}
+
+/// 1 for an equilateral triangle, and 0 for a flat one.
+pub(crate) fn quality(&[a, b, c]: &Triangle) -> f64 {
+    let sides = (b - a).norm_squared() + (c - b).norm_squared() + (a - c).norm_squared();
+    (12.0 * (b - a).cross(&(c - a)).norm_squared()).sqrt() / sides
+}
+
 fn longest_side_squared(&[a, b, c]: &Triangle) -> f64 {
     (b - a).norm_squared().max((c - b).norm_squared()).max((a - c).norm_squared())
 }
@@ -106,6 +124,15 @@ pub(crate) fn meeting_point(first: &Triangle, second: &Triangle) -> Vec3 {
         .into_iter()
         .min_by(|a, b| remoteness(a).total_cmp(&remoteness(b)))
         .unwrap_or(first[0])
+}
+
+/// Whether two triangles make a self-intersection. One without area makes none.
+#[inline]
+pub(crate) fn cross(first: &Triangle, second: &Triangle) -> bool {
+    !look_apart(first, second)
+        && intersect(first, second)
+        && !is_degenerate(first)
+        && !is_degenerate(second)
 }
 
 /// A quick proof that two triangles do not [`intersect`]: seen along the axis that the first faces

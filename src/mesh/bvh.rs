@@ -66,6 +66,15 @@ impl Extent {
         along(0) & along(1) & along(2)
     }
 
+    #[inline]
+    pub(super) fn distance_squared(&self, point: Vec3) -> f64 {
+        let beyond = |axis: usize| {
+            let [min, max] = [self.min[axis], self.max[axis]].map(f64::from);
+            (min - point[axis]).max(point[axis] - max).max(0.0)
+        };
+        Vec3::new(beyond(0), beyond(1), beyond(2)).norm_squared()
+    }
+
     pub(super) fn sides(&self) -> Vec3 {
         Vec3::from_fn(|axis, _| f64::from(self.max[axis]) - f64::from(self.min[axis]))
     }
@@ -90,6 +99,21 @@ impl Bvh {
 
     pub(super) fn root(&self) -> Node<'_> {
         Node { boxes: &self.boxes, items: &self.items }
+    }
+
+    /// Gives the item at a place another box. Those above it only grow.
+    pub(super) fn rebound(&mut self, mut place: usize, extent: Extent) {
+        self.items[place].extent = extent;
+        let (mut node, mut count) = (0, self.items.len());
+        loop {
+            self.boxes[node] = self.boxes[node].union(&extent);
+            let left = left_items(count);
+            (node, count, place) = match place.checked_sub(left) {
+                _ if count <= LEAF_TRIANGLES => return,
+                None => (node + 1, left, place),
+                Some(rest) => (node + 1 + node_count(left), count - left, rest),
+            };
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Finds the triangles of a mesh that are near another triangle.
+//! Finds the triangles of a mesh that are near a box, a triangle or a point.
 
 use std::cell::LazyCell;
 
@@ -19,12 +19,46 @@ pub(crate) struct TriangleIndex {
 impl TriangleIndex {
     /// The mesh must not be empty.
     pub(crate) fn of(mesh: &Mesh, control: &Control) -> Result<Self> {
-        let held = control.budget.reserve::<Item>(mesh.triangles.len(), "the search tree")?;
-        let origin = mesh.point(0);
-        let items = with_points!(mesh, points => {
-            (0..).zip(mesh.triangles()).map(|(index, &each)| Item::of(corners(points, each), index, origin)).collect()
-        });
-        Ok(Self { tree: Bvh::new(items, control)?, origin, _held: held })
+        with_points!(mesh, points => {
+            Self::over(mesh.triangles.len(), |index| corners(points, mesh.triangles[index]), control)
+        })
+    }
+
+    /// There must be a triangle.
+    pub(crate) fn over(
+        count: usize,
+        triangle: impl Fn(usize) -> Triangle,
+        control: &Control,
+    ) -> Result<Self> {
+        let held = control.budget.reserve::<Item>(count, "the search tree")?;
+        let origin = triangle(0)[0];
+        let items = (0..count).map(|index| Item::of(triangle(index), index as u32, origin));
+        Ok(Self { tree: Bvh::new(items.collect(), control)?, origin, _held: held })
+    }
+
+    /// For each triangle, what [`Self::rebound`] knows it by.
+    pub(crate) fn places(&self) -> Vec<u32> {
+        let items = self.tree.root().items;
+        let mut places = vec![0; items.len()];
+        (0..).zip(items).for_each(|(place, item)| places[item.triangle as usize] = place);
+        places
+    }
+
+    /// Follows a triangle that has moved.
+    pub(crate) fn rebound(&mut self, place: u32, bounds: Aabb) {
+        self.tree.rebound(place as usize, Extent::of(bounds, self.origin));
+    }
+
+    /// The nearest of the points that `offer` gives on the triangles, with its triangle.
+    pub(crate) fn nearest(
+        &self,
+        point: Vec3,
+        reach: f64,
+        offer: impl Fn(u32) -> Option<Vec3>,
+    ) -> Option<(u32, Vec3)> {
+        let mut search = Nearest { point, origin: self.origin, least: reach * reach, best: None };
+        search.visit(self.tree.root(), &offer);
+        search.best
     }
 
     /// Gives every triangle that touches a box, and some that do not.
@@ -51,5 +85,37 @@ fn visit(node: Node, is_near: &impl Fn(&Extent) -> bool, found: &mut impl FnMut(
             .iter()
             .filter(|item| is_near(&item.extent))
             .for_each(|item| found(item.triangle)),
+    }
+}
+
+struct Nearest {
+    point: Vec3,
+    origin: Vec3,
+    /// The square of the distance to beat.
+    least: f64,
+    best: Option<(u32, Vec3)>,
+}
+
+impl Nearest {
+    fn visit(&mut self, node: Node, offer: &impl Fn(u32) -> Option<Vec3>) {
+        let within = self.point - self.origin;
+        if let Some(halves) = node.halves() {
+            let [a, b] = halves.map(|half| (half.extent().distance_squared(within), half));
+            for (distance, half) in if a.0 <= b.0 { [a, b] } else { [b, a] } {
+                if distance < self.least {
+                    self.visit(half, offer);
+                }
+            }
+            return;
+        }
+        for item in node.items {
+            if item.extent.distance_squared(within) < self.least
+                && let Some(found) = offer(item.triangle)
+                && (found - self.point).norm_squared() < self.least
+            {
+                self.least = (found - self.point).norm_squared();
+                self.best = Some((item.triangle, found));
+            }
+        }
     }
 }

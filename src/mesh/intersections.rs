@@ -32,9 +32,9 @@ pub(crate) fn locate_self_intersections(mesh: &Mesh, control: &Control) -> Resul
         }
     };
     let count = search(mesh, &keep, control)?;
-    let placed = |triangle: u32| mesh.triangles[triangle as usize].map(|corner| mesh.point(corner));
     let pairs = first.into_inner().unwrap_or_else(PoisonError::into_inner);
-    let points = pairs.into_iter().map(|[a, b]| triangle::meeting_point(&placed(a), &placed(b)));
+    let points =
+        pairs.into_iter().map(|[a, b]| triangle::meeting_point(&mesh.placed(a), &mesh.placed(b)));
     Ok(Places { count, points: points.collect() })
 }
 
@@ -211,20 +211,13 @@ impl<C: Coordinate> Search<'_, C> {
             ((vertex == a) | (vertex == b) | (vertex == c)) & self.spread[vertex as usize]
         };
         if (is_safe(own[0]) | is_safe(own[1]) | is_safe(own[2]))
-            || !cross(&self.placed(first), &self.placed(second))
+            || !triangle::cross(&self.placed(first), &self.placed(second))
         {
             return 0;
         }
         (self.on_pair)([first.triangle, second.triangle]);
         1
     }
-}
-
-fn cross(first: &Triangle, second: &Triangle) -> bool {
-    !triangle::look_apart(first, second)
-        && triangle::intersect(first, second)
-        && !triangle::is_degenerate(first)
-        && !triangle::is_degenerate(second)
 }
 
 #[cfg(test)]

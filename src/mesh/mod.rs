@@ -2,6 +2,7 @@
 
 mod bvh;
 mod cracks;
+mod distance;
 mod editable;
 mod fans;
 mod faults;
@@ -23,6 +24,7 @@ use std::fmt;
 use bytemuck::Pod;
 
 pub(crate) use cracks::{Seam, closing_weld};
+pub(crate) use distance::distance_bound;
 pub(crate) use editable::{Blade, Editable};
 pub(crate) use faults::{flat_triangles, inverted_shells, repeated_triangles};
 pub(crate) use flaws::flawed_triangles;
@@ -193,6 +195,11 @@ impl Mesh {
     #[inline]
     pub(crate) fn point(&self, vertex: u32) -> Vec3 {
         self.positions.point(vertex)
+    }
+
+    #[inline]
+    pub(crate) fn placed(&self, triangle: u32) -> Triangle {
+        with_points!(self, points => corners(points, self.triangles[triangle as usize]))
     }
 
     pub(crate) fn vertex_count(&self) -> usize {

@@ -22,7 +22,7 @@ pub(crate) mod volume;
 
 pub(crate) use goal::{Edit, EditKind, Goal, Keep, Means, Repair};
 pub(crate) use handles::{Closure, MeasuredLoop, measure_handles};
-pub(crate) use reeb::{ReebGraph, Sweep};
+pub(crate) use reeb::{ReebGraph, Sweep, geodesic_levels};
 
 use crate::error::{Kind, Result};
 use crate::math::UnionFind;

@@ -57,7 +57,7 @@ impl ReebGraph {
         let (budget, faces) = (&control.budget, surface.face_count());
         let (name, levels) = match sweep {
             Sweep::Height(placement) => ("height", layers(&surface, &placement, control)?),
-            Sweep::Geodesic => ("geodesic", distances(&surface, control)?),
+            Sweep::Geodesic => ("geodesic", distances(&surface, usual_step(&surface), control)?),
         };
         // An edge is glued when the later of its faces comes.
         let key = |edge: u32| (levels[face(edge) as usize], edge);
@@ -101,11 +101,26 @@ fn layers(surface: &Surface, placement: &Placement, control: &Control) -> Result
     Ok(levels)
 }
 
-/// For each face, the distance of its nearest corner, in steps.
-fn distances(surface: &Surface, control: &Control) -> Result<List<u32>> {
+/// For each triangle, its level in the geodesic sweep. The graph's contours lie between levels.
+pub(crate) fn geodesic_levels(mesh: &Mesh, step: f64, control: &Control) -> Result<List<u32>> {
+    let mut levels = distances(&Surface::of(mesh, control)?, step, control)?;
+    levels.truncate(mesh.triangles().len());
+    Ok(levels)
+}
+
+fn edge_length(surface: &Surface, edge: u32) -> f64 {
+    (surface.ends(edge)[1] - surface.ends(edge)[0]).norm()
+}
+
+fn usual_step(surface: &Surface) -> f64 {
     let edges = 0..3 * surface.face_count() as u32;
-    let length = |edge: u32| (surface.ends(edge)[1] - surface.ends(edge)[0]).norm();
-    let step = EDGES_PER_LEVEL * edges.clone().map(length).sum::<f64>() / edges.len() as f64;
+    let total: f64 = edges.clone().map(|edge| edge_length(surface, edge)).sum();
+    EDGES_PER_LEVEL * total / edges.len() as f64
+}
+
+/// For each face, the distance of its nearest corner, in steps.
+fn distances(surface: &Surface, step: f64, control: &Control) -> Result<List<u32>> {
+    let length = |edge: u32| edge_length(surface, edge);
     let mut distances = List::filled(f64::NAN, surface.vertex_count(), &control.budget, PURPOSE)?;
     let mut front = std::collections::BinaryHeap::new();
     for seed in 0..surface.vertex_count() as u32 {

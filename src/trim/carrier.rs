@@ -1,11 +1,14 @@
 //! The true surface that a mesh stands for, and moving points onto it.
 
 use foldhash::HashMap;
+use rayon::prelude::*;
 
+use crate::control::Control;
 use crate::error::Result;
 use crate::expr::Scene;
-use crate::math::{Vec3, mixed};
-use crate::mesh::Mesh;
+use crate::math::triangle::nearest_point;
+use crate::math::{Vec3, mixed, polygon};
+use crate::mesh::{Mesh, TriangleIndex};
 use crate::volume::Interpolant;
 
 /// A surface at less than this sine to those before it would send a point far along them.
@@ -49,6 +52,19 @@ impl Carrier {
         let (mesh, outcome) = edit(mesh)?;
         facets.extend(places(&mesh).iter().map(|place| known.get(place).copied().flatten()));
         Ok((mesh, outcome))
+    }
+
+    /// Goes over to other triangles on the same surface. Each gets the facet nearest its middle.
+    pub(crate) fn follow(&mut self, old: &Mesh, new: &Mesh, control: &Control) -> Result<()> {
+        let Self::Solid { facets, .. } = self else { return Ok(()) };
+        let index = TriangleIndex::of(old, control)?;
+        let facet = |triangle: u32| {
+            let middle = polygon::centre(&new.placed(triangle));
+            let offer = |other: u32| Some(nearest_point(&old.placed(other), middle));
+            facets[index.nearest(middle, f64::INFINITY, offer)?.0 as usize]
+        };
+        *facets = (0..new.triangles().len() as u32).into_par_iter().map(facet).collect();
+        control.check()
     }
 
     /// The smooth piece of the carrier that a triangle of the mesh stands for.

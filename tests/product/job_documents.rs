@@ -34,7 +34,14 @@ fn a_fault_is_named_by_its_path() {
         ("", r#", "topology": { "target_genus": -1 }"#, "invalid_job", "topology.target_genus"),
         ("", r#", "topology": { "edit": "cut" }"#, "invalid_job", "topology.edit"),
         ("", r#", "output": { "volume": "npy" }"#, "invalid_job", "output.volume"),
-        ("", r#", "smooth": {}"#, "not_supported", "smooth"),
+        ("", r#", "smooth": { "max_displacement": 0 }"#, "invalid_job", "smooth.max_displacement"),
+        ("", r#", "smooth": { "iterations": 0 }"#, "invalid_job", "smooth.iterations"),
+        ("", r#", "simplify": {}"#, "invalid_job", "simplify"),
+        ("", r#", "simplify": { "triangles": 0 }"#, "invalid_job", "simplify.triangles"),
+        ("", r#", "simplify": { "triangles": 9 }, "remesh": {}"#, "invalid_job", "remesh"),
+        ("", r#", "remesh": { "levels": 2 }"#, "invalid_job", "remesh.levels"),
+        ("", r#", "remesh": { "crease_angle": 181 }"#, "invalid_job", "remesh.crease_angle"),
+        ("", r#", "output": { "preview": true }"#, "not_supported", "output.preview"),
     ] {
         let text = format!(r#"{{ "source": {{ "type": "volume", "file": "a"{source} }}{rest} }}"#);
         let error = Job::from_json(&text).expect_err(&text);

@@ -5,6 +5,7 @@ mod checking;
 mod command_line;
 mod expressions;
 mod findings;
+mod finishing;
 mod job_documents;
 mod labels;
 mod mesh_files;

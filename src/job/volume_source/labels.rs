@@ -122,7 +122,7 @@ impl VolumeSource {
         for (code, (labels, first)) in warned {
             journal.warnings.push(Warning::new(code, format!("{}: {first}", named(&labels))));
         }
-        journal.warnings.extend(self.overlap(&scan, &parts));
+        journal.warnings.extend(self.overlap(&scan, job, &parts));
         let mut source = parts[0].surface.source.clone();
         for part in &parts[1..] {
             if let (SourceReport::Volume(whole), SourceReport::Volume(own)) =
@@ -159,13 +159,17 @@ impl VolumeSource {
         Ok(Finished::labelled(stages::finish(surface, job, journal)?, label))
     }
 
-    fn overlap(&self, scan: &Scan, parts: &[Finished]) -> Option<Warning> {
+    fn overlap(&self, scan: &Scan, job: &Job, parts: &[Finished]) -> Option<Warning> {
         let has_grown = |part: &Finished| {
             part.measures.repair.as_ref().is_some_and(|repair| repair.adds_material())
         };
         let causes = [
             (scan.ambiguity != Ambiguity::JoinOutside, "the ambiguity rule is not `join_outside`"),
             (self.tolerance.is_some(), "each is simplified on its own, within `tolerance`"),
+            (
+                job.smooth.is_some() || job.simplify.is_some() || job.remesh.is_some(),
+                "each is smoothed, simplified or remeshed on its own",
+            ),
             (
                 parts.iter().any(has_grown),
                 "the repair filled handles or cavities, where others may be",

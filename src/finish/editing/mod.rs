@@ -1,0 +1,15 @@
+//! Changes a mesh by small edits, in parallel and with the same result at any thread count.
+//!
+//! A pass cuts space into cells. Each edits the triangles that lie wholly within it, and knows the
+//! others that reach in, which no cell moves. The next pass cuts elsewhere.
+
+mod cells;
+mod clearance;
+mod draft;
+mod edit;
+mod patch;
+mod shape;
+
+pub(super) use draft::{Draft, Face, Parts, Reach};
+pub(super) use edit::Edit;
+pub(super) use patch::Patch;

@@ -1,0 +1,87 @@
+//! Triangles of one size and good shape.
+
+use rayon::prelude::*;
+
+use super::guide::{Guide, Remeshed};
+use super::workshop::Workshop;
+use crate::control::Control;
+use crate::error::Result;
+use crate::finish::creases::Sharpness;
+use crate::finish::editing::{Face, Reach};
+use crate::finish::original::Original;
+use crate::math::Vec3;
+use crate::math::triangle::longest_side;
+use crate::mesh::{Mesh, Survey};
+
+/// As shares of the length: edges outside these are collapsed or split.
+pub(super) const SHORTEST: f64 = 0.8;
+const LONGEST: f64 = 4.0 / 3.0;
+/// As a share of the length: thin parts keep smaller triangles rather than be left further behind.
+pub(super) const STRAY: f64 = 1.0 / 3.0;
+/// Edges this many lengths long may lie across every cell that a pass would cut.
+const ACROSS_CELLS: f64 = 16.0;
+const MOST_HALVINGS: usize = 32;
+const ROUNDS: usize = 6;
+/// The area of an equilateral triangle of side 1.
+pub(super) const UNIT_AREA: f64 = 0.433;
+
+/// The length at which a mesh keeps about its number of triangles.
+pub(crate) fn usual_edge_length(survey: &Survey) -> f64 {
+    let total = survey.total();
+    (total.area / (UNIT_AREA * total.triangles as f64)).sqrt()
+}
+
+pub(crate) fn isotropic(
+    original: &Original,
+    sharpness: Sharpness,
+    length: f64,
+    control: &Control,
+) -> Result<Mesh> {
+    even(&Guide::new(original, sharpness, control)?, length, ROUNDS, control)?.mesh(control)
+}
+
+pub(super) fn even(
+    guide: &Guide,
+    length: f64,
+    rounds: usize,
+    control: &Control,
+) -> Result<Remeshed> {
+    // Splitting overshoots by up to this factor before collapses follow.
+    let faces = (2.0 * guide.original.survey.total().area / (UNIT_AREA * length * length)).min(1e12)
+        as usize;
+    drop(Remeshed::reserve(faces / 2, faces, control)?);
+    let mut draft = guide.draft(control)?;
+    // Returns how many edges it split or collapsed.
+    let round = |draft: &mut Remeshed, reach: Reach, shortest: f64, relaxes: usize| {
+        let counts = draft.pass(reach, control, |patch| {
+            let mut workshop = Workshop::new(patch, guide, STRAY * length, control);
+            let count = workshop.split_above(LONGEST * length)?
+                + workshop.collapse(LONGEST * length, |_, own| own < shortest)?;
+            workshop.flip()?;
+            (0..relaxes).try_for_each(|_| workshop.relax().and_then(|()| workshop.flip()))?;
+            Ok(count)
+        });
+        counts.map(|counts| counts.into_iter().sum::<usize>())
+    };
+
+    // The size is approached by halves, so that the seams of a pass never lag far behind.
+    let (meter, mut shortest) = (control.meter(0.0..0.4, 4), guide.original.median_edge_length());
+    for halving in 0..MOST_HALVINGS {
+        shortest = (2.0 * shortest).min(SHORTEST * length);
+        let side = |face: &Face<Vec3>| longest_side(&draft.parts.placed(face.corners));
+        let longest = draft.parts.faces.par_iter().map(side).reduce(|| 0.0, f64::max);
+        let reach = if longest > ACROSS_CELLS * length { Reach::Whole } else { Reach::Cell };
+        let count = round(&mut draft, reach, shortest, 0)?;
+        meter.advance(usize::from(halving < 4))?;
+        let is_near = longest < 2.0 * LONGEST * length && 8 * count < draft.face_count();
+        if shortest == SHORTEST * length && (is_near || count == 0) {
+            break;
+        }
+    }
+    let meter = control.meter(0.4..1.0, rounds);
+    for left in (0..rounds).rev() {
+        round(&mut draft, Reach::Cell, shortest, if left < 2 { 2 } else { 1 })?;
+        meter.advance(1)?;
+    }
+    Ok(draft)
+}

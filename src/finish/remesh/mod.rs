@@ -1,0 +1,9 @@
+//! Covers the original with new triangles: of one size, or by subdividing a coarse mesh.
+
+mod guide;
+mod isotropic;
+mod semi_regular;
+mod workshop;
+
+pub(crate) use isotropic::{isotropic, usual_edge_length};
+pub(crate) use semi_regular::{base_edge_length, semi_regular};

@@ -1,0 +1,254 @@
+//! Tests of the three stages as a whole. The survey, the count of self-intersections and the
+//! sampled distances share no code with the edits.
+
+use super::*;
+use crate::control::Control;
+use crate::extract::grid::tests::{contents, mesh, settings, ties};
+use crate::extract::grid::{Ambiguity, Border, Settings};
+use crate::math::Vec3;
+use crate::math::triangle::quality;
+use crate::mesh::testing::*;
+use crate::mesh::{Mesh, Survey, count_self_intersections, distance_bound};
+use crate::volume::{Selection, Volume};
+
+const CREASES: Sharpness = Sharpness { angle: 0.5, grain: 1.0 };
+
+fn surface(volume: &Volume, border: Border) -> Mesh {
+    mesh(volume, &Settings { border, ..settings(Selection::Above(0.0), Ambiguity::Trilinear) })
+}
+
+/// Noise, ties or waves, some of them open.
+fn random_mesh(seed: u64) -> Mesh {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let waves: [[f64; 4]; 4] = [(); 4].map(|()| [(); 4].map(|()| 2.0 * random.f64() - 1.0));
+    let volume = match seed % 3 {
+        0 => Volume::from_fn([6, 7, 8], |_| random.f32() - 0.6),
+        1 => ties([6, 6, 6], seed),
+        _ => Volume::from_fn([12, 12, 12], |place| {
+            let [x, y, z] = place.map(|index| index as f64);
+            waves
+                .iter()
+                .map(|[a, b, c, phase]| (a * x + b * y + c * z + 3.0 * phase).sin())
+                .sum::<f64>()
+        }),
+    };
+    surface(&volume, if seed % 4 < 2 { Border::Closed } else { Border::Open })
+}
+
+fn ball(radius: f64) -> Mesh {
+    let side = 2 * radius as usize + 4;
+    let within = |place: [usize; 3]| {
+        Vec3::from(place.map(|index| index as f64 - radius - 1.3)).norm() < radius
+    };
+    surface(
+        &Volume::from_fn([side; 3], |place| if within(place) { 1_i16 } else { -1 }),
+        Border::Closed,
+    )
+}
+
+fn cuboid(sides: [f64; 3]) -> Mesh {
+    let points = Vec::from_iter(
+        (0..8).map(|bits| [0, 1, 2].map(|axis| sides[axis] * f64::from(bits >> axis & 1))),
+    );
+    let quads =
+        [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];
+    mesh_of(&points, quads.map(|[a, b, c, d]| [[a, b, c], [a, c, d]]).as_flattened())
+}
+
+fn on<T>(mesh: &Mesh, stage: impl FnOnce(&Original, &Control) -> crate::error::Result<T>) -> T {
+    let control = Control::unlimited();
+    let survey = Survey::of(mesh, &control).unwrap();
+    stage(&Original::new(mesh, &survey, &control).unwrap(), &control).unwrap()
+}
+
+fn simplified(mesh: &Mesh, tolerance: Option<f64>, budget: Option<usize>) -> Simplified {
+    on(mesh, |original, control| simplify(original, tolerance, budget, control))
+}
+
+/// For each shell of a sound mesh: its genus, its boundary loops, and how many times the closed
+/// shells wind around it.
+#[track_caller]
+fn topology(mesh: &Mesh) -> Vec<(u64, usize, bool, i32)> {
+    let survey = assert_sound(mesh);
+    let shell = |(number, shell): (usize, &crate::mesh::Shell)| {
+        let is_own = |corners: &[u32; 3]| survey.shell_of(corners[0]) == number;
+        let placed = mesh.triangles().iter().zip(placed_triangles(mesh));
+        let others = Vec::from_iter(
+            placed.filter(|each| survey.watertight && !is_own(each.0)).map(|each| each.1),
+        );
+        let point = mesh.point(mesh.triangles().iter().find(|corners| is_own(corners)).unwrap()[0]);
+        let is_cavity = shell.boundary_loops == 0 && shell.volume < 0.0;
+        (shell.genus(1), shell.boundary_loops, is_cavity, winding_number(&others, point))
+    };
+    let mut shells = Vec::from_iter(survey.shells.iter().enumerate().map(shell));
+    shells.sort_unstable();
+    shells
+}
+
+#[track_caller]
+fn assert_within(first: &Mesh, second: &Mesh, distance: f64) {
+    let [first, second] = [first, second].map(placed_triangles);
+    assert_near(probes(&first), &second, distance + 1e-12);
+    assert_near(probes(&second), &first, distance + 1e-12);
+}
+
+#[test]
+fn a_tolerance_holds_both_ways_on_random_meshes() {
+    for seed in 0..24 {
+        let (before, tolerance) =
+            (random_mesh(seed), [0.05, 0.3, 0.7, 2.0, 50.0][seed as usize % 5]);
+        let Simplified { mesh, error } = simplified(&before, Some(tolerance), None);
+        assert_eq!(topology(&mesh), topology(&before), "{seed}");
+        assert!(error <= tolerance && mesh.triangles().len() < before.triangles().len(), "{seed}");
+        assert_within(&before, &mesh, error);
+        assert!(
+            distance_bound(&before, &mesh, &Control::unlimited()).unwrap() <= 1.021 * error + 1e-4,
+            "{seed}"
+        );
+    }
+}
+
+#[test]
+fn no_budget_changes_the_topology_of_a_random_mesh() {
+    for seed in 0..12 {
+        let before = random_mesh(seed);
+        for budget in [1, before.triangles().len() * 3 / 4] {
+            let Simplified { mesh, error } = simplified(&before, None, Some(budget));
+            assert_eq!(topology(&mesh), topology(&before), "{seed}");
+            assert!(
+                budget == 1 || (budget - 1..=budget).contains(&mesh.triangles().len()),
+                "{seed}"
+            );
+            assert_within(&before, &mesh, error);
+        }
+    }
+}
+
+#[test]
+fn smoothing_keeps_the_topology_of_random_meshes() {
+    for seed in 0..12 {
+        let (before, most) = (random_mesh(seed), [0.1, 0.5, 3.0, 1e300, 1e-300][seed as usize % 5]);
+        let Smoothed { mesh, displacement } =
+            on(&before, |original, control| smooth(original, CREASES, most, 20, control));
+        assert_eq!(topology(&mesh), topology(&before), "{seed}");
+        assert_eq!(mesh.triangles(), before.triangles());
+        let moves = (0..mesh.vertex_count() as u32)
+            .map(|vertex| (mesh.point(vertex) - before.point(vertex)).norm());
+        assert_eq!(moves.fold(0.0, f64::max), displacement);
+        assert!(displacement <= most && (displacement > 0.0) == (most > 1e-9), "{seed}");
+    }
+}
+
+#[test]
+fn remeshing_keeps_the_topology_of_random_meshes() {
+    for seed in 0..12 {
+        let (before, length) = (random_mesh(seed), [0.6, 1.0, 2.0, 5.0, 100.0][seed as usize % 5]);
+        let even = on(&before, |original, control| isotropic(original, CREASES, length, control));
+        assert_eq!(topology(&even), topology(&before), "{seed}");
+        let (fine, levels) = on(&before, |original, control| {
+            semi_regular(original, CREASES, 4.0 * length, 1, control)
+        });
+        assert_eq!(
+            [topology(&levels[0]), topology(&fine)],
+            [(); 2].map(|()| topology(&before)),
+            "{seed}"
+        );
+    }
+}
+
+#[test]
+fn any_number_of_threads_gives_the_same_mesh() {
+    let before = ball(17.0);
+    let stages = || {
+        [
+            on(&before, |original, control| smooth(original, CREASES, 0.5, 5, control)).mesh,
+            simplified(&before, Some(0.4), None).mesh,
+            simplified(&before, None, Some(5000)).mesh,
+            on(&before, |original, control| isotropic(original, CREASES, 1.3, control)),
+        ]
+        .map(|mesh| (closed_topology(&mesh), contents(&mesh)))
+    };
+    let [one, five] = [1, 5].map(|threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(stages)
+    });
+    assert!(one == five && one.iter().all(|each| each.0 == (1, 0)));
+}
+
+#[test]
+fn a_mask_becomes_round_and_keeps_its_volume() {
+    let before = ball(9.0);
+    let after = on(&before, |original, control| smooth(original, CREASES, 0.5, 30, control)).mesh;
+    let [was, now] = [&before, &after].map(|mesh| assert_sound(mesh).total());
+    let sphere = (36.0 * std::f64::consts::PI * was.volume * was.volume).cbrt();
+    assert!((now.volume / was.volume - 1.0).abs() < 1e-4);
+    assert!(was.area > 1.07 * sphere && now.area < 1.005 * sphere);
+}
+
+#[test]
+fn a_box_keeps_its_edges_through_every_stage() {
+    let sharp = Sharpness { grain: 0.05, ..CREASES };
+    let even = on(&cuboid([3.0, 2.0, 1.0]), |original, control| {
+        isotropic(original, sharp, 0.125, control)
+    });
+    let stout = placed_triangles(&even).iter().filter(|triangle| quality(triangle) > 0.8).count();
+    assert!(
+        100 * stout > 95 * even.triangles().len() && (2700..3900).contains(&even.triangles().len())
+    );
+    let smoothed = on(&even, |original, control| smooth(original, sharp, 0.05, 30, control)).mesh;
+    let (fine, _) = on(&even, |original, control| semi_regular(original, sharp, 0.7, 2, control));
+    let [near, few] = [(Some(0.1), None), (None, Some(12))]
+        .map(|(tolerance, budget)| simplified(&even, tolerance, budget).mesh);
+    assert_eq!([&near, &few].map(|mesh| mesh.triangles().len()), [12, 12]);
+    for mesh in [&even, &smoothed, &fine, &near, &few] {
+        let total = assert_sound(mesh).total();
+        assert!(
+            (total.volume - 6.0).abs() < 1e-6 && (total.area - 22.0).abs() < 1e-6,
+            "{} {}",
+            total.volume,
+            total.area
+        );
+    }
+}
+
+#[test]
+fn an_impossible_budget_leaves_a_small_sound_mesh() {
+    let (points, triangles) = torus(40, 20);
+    let ring = simplified(&mesh_of(&points, &triangles), None, Some(4)).mesh;
+    assert!(closed_topology(&ring) == (1, 1) && ring.triangles().len() <= 24);
+    assert_eq!(simplified(&ball(5.0), None, Some(1)).mesh.triangles().len(), 4);
+}
+
+#[test]
+fn each_level_quadrisects_the_one_before_and_comes_nearer() {
+    let (points, triangles) = torus(96, 48);
+    let before = mesh_of(&points, &triangles);
+    let (fine, levels) =
+        on(&before, |original, control| semi_regular(original, CREASES, 1.0, 2, control));
+    assert!(contents(&fine) == contents(&levels[2]) && levels[0].triangles().len() < 300);
+    for pair in levels.windows(2) {
+        let [coarse, finer] = [0, 1]
+            .map(|level| distance_bound(&before, &pair[level], &Control::unlimited()).unwrap());
+        assert!(finer < coarse / 2.0 && closed_topology(&pair[1]) == (1, 1));
+        let corners =
+            pair[1].triangles().chunks(4).map(|four| [0, 1, 2].map(|corner| four[corner][0]));
+        assert_eq!(Vec::from_iter(corners), pair[0].triangles());
+    }
+}
+
+#[test]
+fn a_mesh_that_crosses_itself_does_not_get_worse() {
+    let (mut points, mut triangles) = torus(24, 12);
+    let count = points.len() as u32;
+    points.extend(points.clone().iter().map(|[x, y, z]| [x + 0.7, z + 0.1, 0.2 - y]));
+    triangles.extend(triangles.clone().iter().map(|corners| corners.map(|corner| corner + count)));
+    let before = mesh_of(&points, &triangles);
+    let crossings = |mesh: &Mesh| count_self_intersections(mesh, &Control::unlimited()).unwrap();
+    for after in [
+        on(&before, |original, control| smooth(original, CREASES, 0.2, 10, control)).mesh,
+        simplified(&before, None, Some(100)).mesh,
+        on(&before, |original, control| isotropic(original, CREASES, 0.3, control)),
+    ] {
+        assert_eq!(assert_manifold(&after).genus(), Some(2));
+        assert!((1..=crossings(&before)).contains(&crossings(&after)));
+    }
+}

@@ -1,0 +1,126 @@
+//! The `remesh` stage, and what the report says of it.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{AN_ANGLE, Input, Output, POSITIVE, Texture, is_no_angle, is_not_positive};
+use crate::error::{Error, Kind, Result};
+use crate::finish::{base_edge_length, isotropic, semi_regular, usual_edge_length};
+use crate::job::journal::Journal;
+use crate::mesh::{Mesh, distance_bound};
+
+const LEVELS: u32 = 3;
+const MAX_LEVELS: u32 = 10;
+
+/// New triangles on the same surface, with the same topology.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct RemeshStage {
+    #[serde(default)]
+    mode: RemeshMode,
+    /// For `isotropic`. By default the length that keeps about the number of triangles.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    edge_length: Option<f64>,
+    /// For `semi_regular`: how often the base mesh is quadrisected. 3 by default.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(maximum = 10)]
+    levels: Option<u32>,
+    /// For `semi_regular`: the distance between contours. By default from the area and the thickness.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    base_edge_length: Option<f64>,
+    /// The least turn across a crease, in degrees. 30 by default; with 180 there are none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    crease_angle: Option<f64>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+enum RemeshMode {
+    /// Well-shaped triangles of one size.
+    #[default]
+    Isotropic,
+    /// A coarse mesh, quadrisected. Each level is written as `level-<n>.<format>`.
+    SemiRegular,
+}
+
+/// What the `remesh` stage did.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub(super) struct RemeshReport {
+    mode: RemeshMode,
+    /// The length that was aimed at; for `semi_regular`, in the base mesh.
+    edge_length: f64,
+    triangles_before: usize,
+    /// For `semi_regular`: the triangles of each level, from the base mesh on.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    levels: Vec<usize>,
+    /// No point of the result or of the mesh before is further than this from the other.
+    error: f64,
+}
+
+impl RemeshStage {
+    pub(in crate::job) fn validate(&self) -> Result<()> {
+        const SEMI_REGULAR: &str = "this has a meaning only when `mode` is `semi_regular`";
+        let is_isotropic = self.mode == RemeshMode::Isotropic;
+        let faults = [
+            (
+                "edge_length",
+                self.edge_length.is_some() && !is_isotropic,
+                "a `semi_regular` mesh has `levels` and a `base_edge_length` instead",
+            ),
+            ("edge_length", is_not_positive(self.edge_length), POSITIVE),
+            ("levels", self.levels.is_some() && is_isotropic, SEMI_REGULAR),
+            ("levels", self.levels > Some(MAX_LEVELS), "this must be at most 10"),
+            ("base_edge_length", self.base_edge_length.is_some() && is_isotropic, SEMI_REGULAR),
+            ("base_edge_length", is_not_positive(self.base_edge_length), POSITIVE),
+            ("crease_angle", is_no_angle(self.crease_angle), AN_ANGLE),
+        ];
+        Error::first_fault("remesh", faults)
+    }
+
+    pub(super) fn apply(
+        &self,
+        input: &Input,
+        journal: &mut Journal,
+    ) -> Result<Output<RemeshReport>> {
+        let (control, count) = (journal.control, self.levels.unwrap_or(LEVELS));
+        let (field, edge_length) = match self.mode {
+            RemeshMode::Isotropic => (
+                "remesh.edge_length",
+                self.edge_length.unwrap_or_else(|| usual_edge_length(input.survey)),
+            ),
+            RemeshMode::SemiRegular => (
+                "remesh.levels",
+                self.base_edge_length.unwrap_or_else(|| base_edge_length(input.survey)),
+            ),
+        };
+        // Nothing is coarser than the whole, and a longer length would only overflow.
+        let length = edge_length.min(8.0 * input.diagonal());
+        let noise = length / if let Texture::Exact = input.texture { 8.0 } else { 2.0 };
+        let sharpness = input.sharpness(self.crease_angle, noise);
+        let work = || match self.mode {
+            RemeshMode::Isotropic => {
+                Ok((isotropic(input.original, sharpness, length, control)?, Vec::new()))
+            }
+            RemeshMode::SemiRegular => {
+                semi_regular(input.original, sharpness, length, count, control)
+            }
+        };
+        let (mesh, levels): (Mesh, Vec<Mesh>) =
+            control.within(0.0..0.85, work).map_err(|error: Error| {
+                if matches!(error.kind, Kind::TooLarge | Kind::MemoryLimit) {
+                    error.at(field)
+                } else {
+                    error
+                }
+            })?;
+        let error = distance_bound(input.mesh, &mesh, control)?;
+        let report = RemeshReport {
+            mode: self.mode,
+            edge_length,
+            triangles_before: input.mesh.triangles().len(),
+            levels: levels.iter().map(|level| level.triangles().len()).collect(),
+            error,
+        };
+        Ok(Output { mesh, distance: error, levels, report })
+    }
+}
