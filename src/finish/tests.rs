@@ -1,6 +1,7 @@
 //! Tests of the three stages as a whole. The survey, the count of self-intersections and the
 //! sampled distances share no code with the edits.
 
+use super::remesh::SemiRegular;
 use super::*;
 use crate::control::Control;
 use crate::extract::grid::tests::{contents, mesh, settings, ties};
@@ -145,7 +146,7 @@ fn remeshing_keeps_the_topology_of_random_meshes() {
         let (before, length) = (random_mesh(seed), [0.6, 1.0, 2.0, 5.0, 100.0][seed as usize % 5]);
         let even = on(&before, |original, control| isotropic(original, CREASES, length, control));
         assert_eq!(topology(&even), topology(&before), "{seed}");
-        let (fine, levels) = on(&before, |original, control| {
+        let SemiRegular { finest: fine, levels, .. } = on(&before, |original, control| {
             semi_regular(original, CREASES, 4.0 * length, 1, control)
         });
         assert_eq!(
@@ -195,7 +196,8 @@ fn a_box_keeps_its_edges_through_every_stage() {
         100 * stout > 95 * even.triangles().len() && (2700..3900).contains(&even.triangles().len())
     );
     let smoothed = on(&even, |original, control| smooth(original, sharp, 0.05, 30, control)).mesh;
-    let (fine, _) = on(&even, |original, control| semi_regular(original, sharp, 0.7, 2, control));
+    let SemiRegular { finest: fine, .. } =
+        on(&even, |original, control| semi_regular(original, sharp, 0.7, 2, control));
     let [near, few] = [(Some(0.1), None), (None, Some(12))]
         .map(|(tolerance, budget)| simplified(&even, tolerance, budget).mesh);
     assert_eq!([&near, &few].map(|mesh| mesh.triangles().len()), [12, 12]);
@@ -222,7 +224,7 @@ fn an_impossible_budget_leaves_a_small_sound_mesh() {
 fn each_level_quadrisects_the_one_before_and_comes_nearer() {
     let (points, triangles) = torus(96, 48);
     let before = mesh_of(&points, &triangles);
-    let (fine, levels) =
+    let SemiRegular { finest: fine, levels, .. } =
         on(&before, |original, control| semi_regular(original, CREASES, 1.0, 2, control));
     assert!(contents(&fine) == contents(&levels[2]) && levels[0].triangles().len() < 300);
     for pair in levels.windows(2) {

@@ -141,27 +141,32 @@ pub(crate) fn cross(first: &Triangle, second: &Triangle) -> bool {
 pub(crate) fn look_apart(first: &Triangle, second: &Triangle) -> bool {
     let [u, v] =
         [[1, 2], [2, 0], [0, 1]][(first[1] - first[0]).cross(&(first[2] - first[0])).iamax()];
-    let beyond_a_side = |own: &Triangle, other: &Triangle| {
-        [[0, 1, 2], [1, 2, 0], [2, 0, 1]].into_iter().any(|[from, to, tip]| {
-            let (along_u, along_v) = (own[to][u] - own[from][u], own[to][v] - own[from][v]);
-            let turn = |point: &Vec3| {
-                let (left, right) =
-                    (along_u * (point[v] - own[from][v]), along_v * (point[u] - own[from][u]));
-                (left - right, 4.0 * f64::EPSILON * (left.abs() + right.abs()))
-            };
-            let (inward, error) = turn(&own[tip]);
-            let is_beyond = |point: &Vec3| {
-                turn(point).0 * inward.signum() < -turn(point).1
-                    || *point == own[from]
-                    || *point == own[to]
-            };
-            (inward.abs() > error)
-                & is_beyond(&other[0])
-                & is_beyond(&other[1])
-                & is_beyond(&other[2])
-        })
+    let [[a, b, c], [d, e, f]] = [first, second];
+    let beyond = |side: [&Vec3; 3], other: &Triangle| is_beyond_side([u, v], side, other);
+    beyond([a, b, c], second)
+        || beyond([b, c, a], second)
+        || beyond([c, a, b], second)
+        || beyond([d, e, f], first)
+        || beyond([e, f, d], first)
+        || beyond([f, d, e], first)
+}
+
+/// In the plane of two axes: whether a triangle is surely across a side from its tip.
+#[inline]
+fn is_beyond_side([u, v]: [usize; 2], [from, to, tip]: [&Vec3; 3], other: &Triangle) -> bool {
+    let (along_u, along_v) = (to[u] - from[u], to[v] - from[v]);
+    let turn = |point: &Vec3| {
+        let (left, right) = (along_u * (point[v] - from[v]), along_v * (point[u] - from[u]));
+        (left - right, 4.0 * f64::EPSILON * (left.abs() + right.abs()))
     };
-    beyond_a_side(first, second) || beyond_a_side(second, first)
+    let (inward, error) = turn(tip);
+    let mut is_beyond = inward.abs() > error;
+    for point in other {
+        let (turn, error) = turn(point);
+        let is_at = |end: &Vec3| (point.x == end.x) & (point.y == end.y) & (point.z == end.z);
+        is_beyond &= (turn * inward.signum() < -error) | is_at(from) | is_at(to);
+    }
+    is_beyond
 }
 
 /// Whether two triangles with area have a point in common besides the corners, and the edge,

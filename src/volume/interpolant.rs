@@ -57,7 +57,7 @@ impl Interpolant {
 
     /// The value and the gradient. `None` where there is nothing to interpolate: for a label,
     /// beyond the samples, and beside one that is not finite. The faces of the cells are creases, so in
-    /// one the gradient is that along it.
+    /// one the gradient is that along it, unless the surface nearly lies in the face.
     pub(crate) fn trilinear(&self, point: Vec3) -> Option<(f64, Vec3)> {
         let (cell, within) =
             self.cell(point).filter(|_| !matches!(self.selection, Selection::Label(_)))?;
@@ -71,8 +71,9 @@ impl Interpolant {
             gradient += Vec3::new(dx * y * z, x * dy * z, x * y * dz);
         }
         let is_in_face = |along: f64| along.min(1.0 - along) < IN_FACE;
-        let gradient =
+        let in_face =
             gradient.zip_map(&within, |slope, along| if is_in_face(along) { 0.0 } else { slope });
+        let gradient = if 2.0 * in_face.norm() > gradient.norm() { in_face } else { gradient };
         value.is_finite().then(|| (value, self.to_indices.axes.tr_mul(&gradient)))
     }
 

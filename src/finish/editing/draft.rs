@@ -14,7 +14,7 @@ use crate::mesh::{Mesh, within_limit};
 
 const PURPOSE: &str = "editing the mesh";
 /// The vertices of a cell: enough to keep its seams a small part, and few enough for the cache.
-const CELL_VERTICES: [usize; 2] = [1 << 11, 1 << 14];
+const CELL_VERTICES: [usize; 2] = [1 << 11, 1 << 12];
 const LEAST_CELLS: usize = 6;
 
 #[derive(Clone, Copy)]

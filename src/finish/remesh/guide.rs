@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::finish::creases::{Creases, Sharpness};
 use crate::finish::editing::Draft;
 use crate::finish::original::Original;
-use crate::math::triangle::nearest_point;
+use crate::math::triangle::{Triangle, nearest_point};
 use crate::math::{Vec3, nearest_on_segment};
 use crate::mesh::TriangleIndex;
 use crate::mesh::half_edges::NONE;
@@ -76,6 +76,29 @@ impl<'a> Guide<'a> {
         Draft::of(original, vertex, face, control)
     }
 
+    fn facing(&self, face: u32, shell: u32, normal: Vec3) -> Option<Triangle> {
+        let triangle @ [a, b, c] = self.original.mesh.placed(face);
+        let is_own = (b - a).cross(&(c - a)).dot(&normal) > 0.0
+            && self.original.survey.shell_of(self.original.tail(3 * face)) == shell as usize;
+        is_own.then_some(triangle)
+    }
+
+    /// The nearest point on a line, either way, of a face of the shell that looks along it.
+    pub(super) fn cast(&self, shell: u32, [point, normal]: [Vec3; 2], reach: f64) -> Option<Vec3> {
+        let pierced = |face: u32| {
+            let triangle @ [a, b, c] = self.facing(face, shell, normal)?;
+            let weights = [[b, c], [c, a], [a, b]]
+                .map(|[from, to]| (from - point).cross(&(to - point)).dot(&normal));
+            let sum: Vec3 =
+                triangle.iter().zip(weights).map(|(corner, weight)| (corner - a) * weight).sum();
+            weights
+                .iter()
+                .all(|&weight| weight >= 0.0)
+                .then(|| a + sum / weights.iter().sum::<f64>())
+        };
+        self.index.nearest(point, reach, pierced).map(|(_, found)| found)
+    }
+
     /// The nearest point of a curve, or of a face of the shell that looks the same way.
     pub(super) fn project(
         &self,
@@ -85,12 +108,8 @@ impl<'a> Guide<'a> {
         reach: f64,
     ) -> Option<Vec3> {
         let original = self.original;
-        let on_face = |face: u32| {
-            let triangle @ [a, b, c] = original.mesh.placed(face);
-            let is_own = (b - a).cross(&(c - a)).dot(&normal) > 0.0
-                && original.survey.shell_of(original.tail(3 * face)) == shell as usize;
-            is_own.then(|| nearest_point(&triangle, point))
-        };
+        let on_face =
+            |face: u32| self.facing(face, shell, normal).map(|own| nearest_point(&own, point));
         let on_curve = |face: u32, curve: u32| {
             let sides = (3 * face..3 * face + 3)
                 .filter(|&side| self.creases.curves[side as usize] == curve);

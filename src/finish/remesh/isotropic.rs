@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::guide::{Guide, Remeshed};
-use super::workshop::Workshop;
+use super::workshop::{Limits, Workshop};
 use crate::control::Control;
 use crate::error::Result;
 use crate::finish::creases::Sharpness;
@@ -17,7 +17,7 @@ use crate::mesh::{Mesh, Survey};
 pub(super) const SHORTEST: f64 = 0.8;
 const LONGEST: f64 = 4.0 / 3.0;
 /// As a share of the length: thin parts keep smaller triangles rather than be left further behind.
-pub(super) const STRAY: f64 = 1.0 / 3.0;
+const STRAY: f64 = 1.0 / 3.0;
 /// Edges this many lengths long may lie across every cell that a pass would cut.
 const ACROSS_CELLS: f64 = 16.0;
 const MOST_HALVINGS: usize = 32;
@@ -37,12 +37,20 @@ pub(crate) fn isotropic(
     length: f64,
     control: &Control,
 ) -> Result<Mesh> {
-    even(&Guide::new(original, sharpness, control)?, length, ROUNDS, control)?.mesh(control)
+    even(
+        &Guide::new(original, sharpness, control)?,
+        length,
+        Limits { stray: STRAY * length, is_wary: false },
+        ROUNDS,
+        control,
+    )?
+    .mesh(control)
 }
 
 pub(super) fn even(
     guide: &Guide,
     length: f64,
+    limits: Limits,
     rounds: usize,
     control: &Control,
 ) -> Result<Remeshed> {
@@ -54,7 +62,7 @@ pub(super) fn even(
     // Returns how many edges it split or collapsed.
     let round = |draft: &mut Remeshed, reach: Reach, shortest: f64, relaxes: usize| {
         let counts = draft.pass(reach, control, |patch| {
-            let mut workshop = Workshop::new(patch, guide, STRAY * length, control);
+            let mut workshop = Workshop::new(patch, guide, limits, control);
             let count = workshop.split_above(LONGEST * length)?
                 + workshop.collapse(LONGEST * length, |_, own| own < shortest)?;
             workshop.flip()?;

@@ -6,4 +6,6 @@ mod semi_regular;
 mod workshop;
 
 pub(crate) use isotropic::{isotropic, usual_edge_length};
+#[cfg(test)]
+pub(super) use semi_regular::SemiRegular;
 pub(crate) use semi_regular::{base_edge_length, semi_regular};

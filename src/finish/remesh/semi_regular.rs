@@ -5,8 +5,8 @@
 //! keeps the vertices that its shape needs.
 
 use super::guide::{Guide, Remeshed, Seat, Vertex};
-use super::isotropic::{SHORTEST, STRAY, UNIT_AREA, even};
-use super::workshop::Workshop;
+use super::isotropic::{SHORTEST, UNIT_AREA, even};
+use super::workshop::{Limits, Workshop};
 use crate::control::Control;
 use crate::error::Result;
 use crate::finish::creases::Sharpness;
@@ -21,6 +21,9 @@ use crate::topology::geodesic_levels;
 const FINENESS: f64 = 3.0;
 /// As a share of the length: a ribbon's diagonals are longer than a contour's sides.
 const LONGEST: f64 = 1.7;
+/// As a share of the length: how far the base mesh may leave the original behind. Fitting finds
+/// no way into what is much deeper.
+const STRAY: f64 = 1.0 / 8.0;
 const FITS: usize = 3;
 
 /// About 230 faces for a plump solid. A thin one gets edges as long as it is thick.
@@ -28,18 +31,25 @@ pub(crate) fn base_edge_length(survey: &Survey) -> f64 {
     let total = survey.total();
     let thickness =
         if survey.watertight { 2.6 * total.volume.abs() / total.area } else { f64::INFINITY };
-    thickness.clamp((total.area / 20_000.0).sqrt(), (total.area / 100.0).sqrt())
+    thickness.clamp((total.area / 2000.0).sqrt(), (total.area / 100.0).sqrt())
 }
 
-/// The finest level, and all of them from the base mesh on. A level's vertices come first in the next, and its face `n`
-/// becomes the faces from `4 n`.
+pub(crate) struct SemiRegular {
+    pub(crate) finest: Mesh,
+    /// From the base mesh on. A level's vertices come first in the next, and its face `n` becomes
+    /// the faces from `4 n`.
+    pub(crate) levels: Vec<Mesh>,
+    /// Whether faces of the base mesh are flat or cross, as they did in the original.
+    pub(crate) inherits_flaws: bool,
+}
+
 pub(crate) fn semi_regular(
     original: &Original,
     sharpness: Sharpness,
     length: f64,
     levels: u32,
     control: &Control,
-) -> Result<(Mesh, Vec<Mesh>)> {
+) -> Result<SemiRegular> {
     let has_room = |base: f64| {
         let faces = (base * 4.0_f64.powi(levels as i32)).min(1e12) as usize;
         Remeshed::reserve(faces / 2, faces, control).map(drop)
@@ -61,10 +71,11 @@ pub(crate) fn semi_regular(
             finer = quadrisected(&draft, true, control)?;
         }
         draft = Remeshed::new(finer.parts.clone(), finer.has_doubles, control)?;
+        let limits = Limits { stray: STRAY * length / f64::from(2 << level), is_wary: false };
         for _ in 0..FITS {
             finer.pass(Reach::Cell, control, |patch| {
-                let mut workshop = Workshop::new(patch, &guide, f64::INFINITY, control);
-                workshop.fit().and_then(|()| workshop.relax())
+                let mut workshop = Workshop::new(patch, &guide, limits, control);
+                workshop.fit(length).and_then(|()| workshop.relax())
             })?;
             meter.advance(4_usize.pow(level))?;
         }
@@ -73,11 +84,17 @@ pub(crate) fn semi_regular(
         }
         meshes.push(draft.mesh(control)?);
     }
-    Ok((draft.mesh(control)?, meshes))
+    Ok(SemiRegular { finest: draft.mesh(control)?, levels: meshes, inherits_flaws: !is_sound })
 }
 
 fn base(guide: &Guide, length: f64, control: &Control) -> Result<Remeshed> {
-    let mut draft = even(guide, length / FINENESS, 2, control)?;
+    let mut draft = even(
+        guide,
+        length / FINENESS,
+        Limits { stray: STRAY * length / 2.0, is_wary: true },
+        2,
+        control,
+    )?;
     let levels = geodesic_levels(&draft.mesh(control)?, length, control)?;
     let Parts { faces, data, .. } = &mut draft.parts;
     let mut seen = vec![NONE; data.len()];
@@ -95,7 +112,12 @@ fn base(guide: &Guide, length: f64, control: &Control) -> Result<Remeshed> {
     };
     for relaxes in [0, 0, 1, 2] {
         draft.pass(Reach::Whole, control, |patch| {
-            let mut workshop = Workshop::new(patch, guide, STRAY * length, control);
+            let mut workshop = Workshop::new(
+                patch,
+                guide,
+                Limits { stray: STRAY * length, is_wary: true },
+                control,
+            );
             workshop.collapse(LONGEST * length, is_wanted)?;
             workshop.flip()?;
             (0..relaxes).try_for_each(|_| workshop.relax().and_then(|()| workshop.flip()))

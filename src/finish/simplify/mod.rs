@@ -175,19 +175,6 @@ impl Run<'_> {
         control
             .meter(0.0..1.0, all - self.budget)
             .advance(all - self.draft.face_count().max(self.budget))?;
-        if std::env::var_os("TRACE").is_some() {
-            eprintln!(
-                "{:?} {} -> {} cost {:e}",
-                std::time::SystemTime::now()
-                    .duration_since(std::time::UNIX_EPOCH)
-                    .unwrap()
-                    .as_millis()
-                    % 100000,
-                before,
-                self.draft.face_count(),
-                rules.most_cost
-            );
-        }
         Ok(before - self.draft.face_count())
     }
 }

@@ -118,10 +118,7 @@ impl Track {
         let start = original.point(from);
         let way = original.point(to) - start;
         let leftward = up.cross(&way);
-        let seen = |vertex: u32| {
-            let point = original.point(vertex);
-            (point, (point - start).dot(&leftward))
-        };
+        let seen = |vertex: u32| seen_from(original.point(vertex), start, leftward);
         let crossing = |right: (Vec3, f64), left: (Vec3, f64)| {
             right.0 + (left.0 - right.0) * (right.1 / (right.1 - left.1))
         };
@@ -158,6 +155,12 @@ impl Track {
             }
         }
     }
+}
+
+/// With how far to the left it is.
+#[inline(always)]
+fn seen_from(point: Vec3, start: Vec3, leftward: Vec3) -> (Vec3, f64) {
+    (point, (point - start).dot(&leftward))
 }
 
 fn wedge_of(original: &Original, vertex: u32, exit: u32) -> Option<usize> {

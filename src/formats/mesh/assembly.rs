@@ -11,13 +11,15 @@ const PURPOSE: &str = "reading the mesh";
 const MAX_DEPTH: usize = 256;
 
 pub(super) type Transform = Matrix4<f64>;
+/// A node, and where it is placed in its parent.
+type Child = (usize, Transform);
 
 /// Nodes are numbered from 0 as they are ended. A node may name one that comes later.
 pub(super) struct Assembly {
     points: List<Vec3>,
     /// They count from their node's first point.
     triangles: List<[u32; 3]>,
-    children: List<(usize, Transform)>,
+    children: List<Child>,
     /// Where each node starts among the three, and where the last one ends.
     starts: List<[usize; 3]>,
 }
@@ -85,7 +87,7 @@ impl Assembly {
         self.place(root, &Transform::identity(), &sizes, soup, control)
     }
 
-    fn parts(&self, node: usize) -> (&[Vec3], &[[u32; 3]], &[(usize, Transform)]) {
+    fn parts(&self, node: usize) -> (&[Vec3], &[[u32; 3]], &[Child]) {
         let range = |list: usize| self.starts[node][list]..self.starts[node + 1][list];
         (&self.points[range(0)], &self.triangles[range(1)], &self.children[range(2)])
     }

@@ -8,6 +8,7 @@ use crate::error::{Error, Kind, Result};
 use crate::finish::{base_edge_length, isotropic, semi_regular, usual_edge_length};
 use crate::job::journal::Journal;
 use crate::mesh::{Mesh, distance_bound};
+use crate::warning::Warning;
 
 const LEVELS: u32 = 3;
 const MAX_LEVELS: u32 = 10;
@@ -102,7 +103,12 @@ impl RemeshStage {
                 Ok((isotropic(input.original, sharpness, length, control)?, Vec::new()))
             }
             RemeshMode::SemiRegular => {
-                semi_regular(input.original, sharpness, length, count, control)
+                let made = semi_regular(input.original, sharpness, length, count, control)?;
+                if made.inherits_flaws {
+                    let message = "the mesh had triangles that are flat or cross others, and each level divides them into more";
+                    journal.warnings.push(Warning::new("flaws_subdivided", message));
+                }
+                Ok((made.finest, made.levels))
             }
         };
         let (mesh, levels): (Mesh, Vec<Mesh>) =
