@@ -11,7 +11,7 @@ use super::original::Original;
 use crate::control::{Control, List};
 use crate::error::Result;
 use crate::math::triangle::unit_normal;
-use crate::math::{UnionFind, Vec3, angle_between};
+use crate::math::{UnionFind, Vec3, angle_between, polygon};
 use crate::mesh::half_edges::{NONE, face, next, previous};
 
 const PURPOSE: &str = "finding the creases";
@@ -24,6 +24,8 @@ const STRAIGHT: f64 = 35.0 * PI / 180.0;
 const SURELY_SHARP: f64 = 60.0 * PI / 180.0;
 /// On a round thing, the turn doubles with the distance that it is seen from.
 const MOST_GROWTH: f64 = 1.5;
+/// The angles at a tip add up to less than this.
+const POINTED: f64 = 1.5 * PI;
 const MAX_STEPS: usize = 256;
 
 /// What counts as a crease.
@@ -33,6 +35,24 @@ pub(crate) struct Sharpness {
     pub(crate) angle: f64,
     /// The size of what is only noise.
     pub(crate) grain: f64,
+    pub(crate) texture: Texture,
+}
+
+/// What the source says of the surface's fine detail.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Texture {
+    /// A tip is no spike of noise, and so is a corner.
+    Exact,
+    /// With their sides. Anything round has straight facets there, and an oblique edge is jagged,
+    /// so each line must be long and surely sharp by itself.
+    Voxels([f64; 3]),
+    Unknown,
+}
+
+impl Sharpness {
+    fn has_steps(&self) -> bool {
+        matches!(self.texture, Texture::Voxels(_))
+    }
 }
 
 /// The creases and the rims, as curves between corners.
@@ -71,6 +91,10 @@ impl Creases {
             curves: List::filled(NONE, original.edge_count(), &control.budget, PURPOSE)?,
             is_corner: List::filled(false, original.mesh.vertex_count(), &control.budget, PURPOSE)?,
         };
+        if sharpness.texture == Texture::Exact && sharpness.angle < PI {
+            let corners = found.is_corner.par_iter_mut().enumerate();
+            corners.for_each(|(vertex, is_corner)| *is_corner = is_tip(original, vertex as u32));
+        }
         for meeting in arms.chunk_by(|a, b| a.vertex == b.vertex) {
             match *meeting {
                 [a, b] if !is_kink(original, &arms, [a, b], sharpness.grain) => {
@@ -88,10 +112,11 @@ impl Creases {
     }
 
     pub(super) fn touch(&self, original: &Original, vertex: u32) -> bool {
-        original
-            .exits(vertex)
-            .iter()
-            .any(|&edge| edge == NONE || self.curves[edge as usize] != NONE)
+        self.is_corner[vertex as usize]
+            || original
+                .exits(vertex)
+                .iter()
+                .any(|&edge| edge == NONE || self.curves[edge as usize] != NONE)
     }
 }
 
@@ -99,6 +124,15 @@ fn turn(original: &Original, edge: u32) -> f64 {
     let [own, other] =
         [edge, original.twin(edge)].map(|half| unit_normal(&original.mesh.placed(face(half))));
     angle_between(own, other)
+}
+
+fn is_tip(original: &Original, vertex: u32) -> bool {
+    let angle = |ends: [u32; 2]| {
+        let [from, to] = ends.map(|end| original.point(end) - original.point(vertex));
+        angle_between(from, to)
+    };
+    !original.is_on_rim(vertex)
+        && polygon::sides(original.ring(vertex)).map(angle).sum::<f64>() < POINTED
 }
 
 /// Both ends of each edge, in the order of their vertices.
@@ -153,7 +187,7 @@ fn lasting(
     let of_line = |number: u32| lengths[lines.root(number) as usize];
     let holds = |&number: &u32| 3.0 * of_line(number)[1] > 2.0 * of_line(number)[0];
     let networks = UnionFind::new(sharp.len());
-    for meeting in meetings() {
+    for meeting in meetings().filter(|_| !sharpness.has_steps()) {
         let mut held = meeting.iter().map(|arm| arm.number).filter(holds);
         let first = held.next().unwrap_or_default();
         held.for_each(|number| _ = networks.merge(first, number));
@@ -169,13 +203,14 @@ fn lasting(
     Ok(kept.map(|number| sharp[number as usize]).collect())
 }
 
-fn stays_sharp(original: &Original, edge: u32, Sharpness { angle, grain }: Sharpness) -> bool {
+fn stays_sharp(original: &Original, edge: u32, sharpness: Sharpness) -> bool {
+    let Sharpness { angle, grain, .. } = sharpness;
     let seen_from = |distance: f64| {
         let [own, other] = [edge, original.twin(edge)].map(|half| chord(original, half, distance));
         angle_between(-own, other)
     };
     let near = seen_from(VIEW * grain);
-    near > angle
+    near > if sharpness.has_steps() { angle.max(SURELY_SHARP) } else { angle }
         && (turn(original, edge) > SURELY_SHARP
             || seen_from(2.0 * VIEW * grain) < MOST_GROWTH * near)
 }

@@ -14,7 +14,7 @@ mod smooth;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use creases::Sharpness;
+pub(crate) use creases::{Sharpness, Texture};
 pub(crate) use original::Original;
 pub(crate) use remesh::{base_edge_length, isotropic, semi_regular, usual_edge_length};
 pub(crate) use simplify::{Simplified, simplify};

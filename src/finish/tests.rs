@@ -12,7 +12,7 @@ use crate::mesh::testing::*;
 use crate::mesh::{Mesh, Survey, count_self_intersections, distance_bound};
 use crate::volume::{Selection, Volume};
 
-const CREASES: Sharpness = Sharpness { angle: 0.5, grain: 1.0 };
+const CREASES: Sharpness = Sharpness { angle: 0.5, grain: 1.0, texture: Texture::Unknown };
 
 fn surface(volume: &Volume, border: Border) -> Mesh {
     mesh(volume, &Settings { border, ..settings(Selection::Above(0.0), Ambiguity::Trilinear) })
@@ -253,4 +253,45 @@ fn a_mesh_that_crosses_itself_does_not_get_worse() {
         assert_eq!(assert_manifold(&after).genus(), Some(2));
         assert!((1..=crossings(&before)).contains(&crossings(&after)));
     }
+}
+
+#[test]
+fn a_budget_spares_a_thin_tip() {
+    let (mut points, triangles) = torus(60, 30);
+    points[0][0] += 0.3;
+    let before = mesh_of(&points, &triangles);
+    let Simplified { mesh, error } = simplified(&before, None, Some(600));
+    assert!(mesh.triangles().len() == 600 && error < 0.08, "{error}");
+    assert_within(&before, &mesh, error);
+}
+
+#[test]
+fn a_drilled_mask_gets_a_round_hole_and_keeps_its_long_edges() {
+    let radius = |point: Vec3| (point.x - 15.5).hypot(point.y - 15.5);
+    let is_solid = |place: [usize; 3]| radius(place.map(|index| index as f64).into()) > 7.0;
+    let before = surface(
+        &Volume::from_fn([32, 32, 24], |at| if is_solid(at) { 1_i16 } else { -1 }),
+        Border::Closed,
+    );
+    let sharpness = Sharpness { texture: Texture::Voxels([1.0; 3]), ..CREASES };
+    let after = on(&before, |original, control| smooth(original, sharpness, 0.5, 30, control)).mesh;
+    let spread = |mesh: &Mesh| {
+        let wall = (0..mesh.vertex_count() as u32)
+            .map(|vertex| mesh.point(vertex))
+            .filter(|&point| radius(point) < 9.0 && (point.z - 12.0).abs() < 3.0);
+        wall.clone().map(radius).fold(0.0, f64::max) - wall.map(radius).fold(9.0, f64::min)
+    };
+    assert!(
+        spread(&before) > 0.5 && spread(&after) < 0.2,
+        "{} {}",
+        spread(&before),
+        spread(&after)
+    );
+    let outer = (0..before.vertex_count() as u32).filter(|&vertex| {
+        radius(before.point(vertex)) > 21.0 && (before.point(vertex).z - 12.0).abs() < 9.0
+    });
+    assert!(
+        outer.clone().count() > 50
+            && outer.clone().all(|vertex| before.point(vertex) == after.point(vertex))
+    );
 }

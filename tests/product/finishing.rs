@@ -130,3 +130,22 @@ fn what_cannot_be_finished_is_refused_with_its_field() {
         assert_eq!((error.code(), error.path()), (code, Some(path)), "{error}");
     }
 }
+
+#[test]
+fn remeshing_keeps_a_tip_and_divides_a_large_flat_face() {
+    let cone = solid("cone(1, 0, 3)", json!({ "remesh": { "edge_length": 0.1 } }));
+    assert!(cone["mesh"]["bounds"][1][2].as_f64() > Some(1.49), "{}", cone["mesh"]);
+    let source = json!({ "type": "csg", "expression": "difference(cylinder(4, 9), translate(cylinder(3.6, 9), 0, 0, 0.5))" });
+    let cup =
+        Scratch::new().run(&json!({ "source": source, "remesh": { "edge_length": 0.3 } })).unwrap();
+    let (mesh, points) = (&cup.meshes()[0], Vec::from_iter(cup.meshes()[0].vertices()));
+    let length = |[a, b]: [u32; 2]| {
+        (0..3).map(|axis| points[a as usize][axis] - points[b as usize][axis]).fold(0.0, f64::hypot)
+    };
+    assert!(
+        mesh.triangles()
+            .iter()
+            .flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]])
+            .all(|side| length(side) < 0.6)
+    );
+}

@@ -74,15 +74,19 @@ pub(super) fn even(
 
     // The size is approached by halves, so that the seams of a pass never lag far behind.
     let (meter, mut shortest) = (control.meter(0.0..0.4, 4), guide.original.median_edge_length());
+    let mut longest_before = f64::INFINITY;
     for halving in 0..MOST_HALVINGS {
         shortest = (2.0 * shortest).min(SHORTEST * length);
         let side = |face: &Face<Vec3>| longest_side(&draft.parts.placed(face.corners));
         let longest = draft.parts.faces.par_iter().map(side).reduce(|| 0.0, f64::max);
-        let reach = if longest > ACROSS_CELLS * length { Reach::Whole } else { Reach::Cell };
+        let is_on_seams = longest > (0.75 * longest_before).max(2.0 * LONGEST * length);
+        longest_before = longest;
+        let reach =
+            if is_on_seams || longest > ACROSS_CELLS * length { Reach::Whole } else { Reach::Cell };
         let count = round(&mut draft, reach, shortest, 0)?;
         meter.advance(usize::from(halving < 4))?;
         let is_near = longest < 2.0 * LONGEST * length && 8 * count < draft.face_count();
-        if shortest == SHORTEST * length && (is_near || count == 0) {
+        if shortest == SHORTEST * length && (is_near || count == 0 && reach == Reach::Whole) {
             break;
         }
     }

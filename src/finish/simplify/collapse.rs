@@ -44,6 +44,7 @@ pub(super) struct Rules<'a> {
     /// What the quadrics take points from.
     pub(super) centre: Vec3,
     pub(super) most_cost: f64,
+    pub(super) tolerance: Option<f64>,
     pub(super) shape: Shape,
 }
 
@@ -52,6 +53,12 @@ impl Rules<'_> {
     pub(super) fn cost(&self, parts: &Parts<Vertex, ()>, ends: [u32; 2]) -> f64 {
         let union = Union::of(parts, ends, self.centre);
         union.cost(union.quadric.least_near(union.middle, EDGE_SPRING))
+    }
+
+    /// The root mean square of the distances from the best place to the planes of both ends.
+    pub(super) fn mean_distance(&self, parts: &Parts<Vertex, ()>, ends: [u32; 2]) -> f64 {
+        let weight: f64 = ends.iter().map(|&end| parts.data[end as usize].quadric.weight()).sum();
+        (self.cost(parts, ends) / weight).sqrt()
     }
 }
 
@@ -86,7 +93,7 @@ type Entry = Reverse<(u32, [u32; 2], u32)>;
 pub(super) struct Collapser<'a, 'b> {
     patch: &'b mut Patch<Vertex, ()>,
     rules: Rules<'a>,
-    prover: Option<&'b mut Prover<'a>>,
+    prover: &'b mut Prover<'a>,
     edit: Edit<()>,
     changes: Vec<u32>,
     /// The largest bound that the prover has given.
@@ -97,7 +104,7 @@ impl<'a, 'b> Collapser<'a, 'b> {
     pub(super) fn new(
         patch: &'b mut Patch<Vertex, ()>,
         rules: Rules<'a>,
-        prover: Option<&'b mut Prover<'a>>,
+        prover: &'b mut Prover<'a>,
     ) -> Self {
         let changes = vec![0; patch.parts.points.len()];
         Self { patch, rules, prover, edit: Edit::new(), changes, error: 0.0 }
@@ -178,7 +185,7 @@ impl<'a, 'b> Collapser<'a, 'b> {
         let [first, second] =
             ends.map(|end| (self.patch.point(end), self.patch.parts.data[end as usize].anchor));
         let mut best = (union.quadric.least_near(union.middle, EDGE_SPRING) + centre, NONE);
-        if self.prover.is_some() {
+        if self.rules.tolerance.is_some() {
             let anchor = self.anchor_near(best.0, [first.1, second.1]);
             let seat = original.point(anchor) - centre;
             // On a plane or a straight crease, the vertex is exactly the original's.
@@ -232,10 +239,8 @@ impl<'a, 'b> Collapser<'a, 'b> {
             return false;
         }
         let anchor_of = |other: u32| patch.parts.data[other as usize].anchor;
-        let bound = self
-            .prover
-            .as_mut()
-            .map_or(Some(0.0), |prover| prover.bound(edit, vertex.anchor, anchor_of));
+        let prove = |tolerance: f64| self.prover.bound(edit, tolerance, vertex.anchor, anchor_of);
+        let bound = self.rules.tolerance.map_or(Some(0.0), prove);
         let Some(bound) = bound.filter(|_| edit.is_clear(patch)) else { return false };
         self.error = self.error.max(bound);
         edit.blades

@@ -24,7 +24,6 @@ const ENCLOSED: u8 = 1 << 3;
 
 pub(super) struct Prover<'a> {
     original: &'a Original<'a>,
-    tolerance: f64,
     spokes: Vec<Track>,
     outer: Track,
     region: Region,
@@ -41,11 +40,7 @@ struct Region {
 }
 
 impl<'a> Prover<'a> {
-    pub(super) fn new(
-        original: &'a Original<'a>,
-        tolerance: f64,
-        control: &Control,
-    ) -> Result<Self> {
+    pub(super) fn new(original: &'a Original<'a>, control: &Control) -> Result<Self> {
         let region = Region {
             balances: List::filled(0, original.edge_count(), &control.budget, PURPOSE)?,
             states: List::filled(0, original.mesh.vertex_count(), &control.budget, PURPOSE)?,
@@ -53,7 +48,7 @@ impl<'a> Prover<'a> {
             waiting: Vec::new(),
             has_vertex: false,
         };
-        Ok(Self { original, tolerance, spokes: Vec::new(), outer: Track::default(), region })
+        Ok(Self { original, spokes: Vec::new(), outer: Track::default(), region })
     }
 
     /// A bound on the distance at the faces of a placed collapse, if there is one within the
@@ -61,13 +56,14 @@ impl<'a> Prover<'a> {
     pub(super) fn bound(
         &mut self,
         edit: &mut Edit<()>,
+        tolerance: f64,
         anchor: u32,
         anchor_of: impl Fn(u32) -> u32,
     ) -> Option<f64> {
         let original = self.original;
         let longest =
             edit.blades.iter().map(|blade| longest_side(&blade.triangle)).fold(0.0, f64::max);
-        let most = self.tolerance.min(MOST_SIDES * longest).powi(2);
+        let most = tolerance.min(MOST_SIDES * longest).powi(2);
         let mut reached = Some((original.point(anchor) - edit.point).norm_squared())
             .filter(|&own| own <= most)?;
         let (count, is_open) = (edit.blades.len(), edit.ends.is_some());

@@ -15,7 +15,7 @@ use super::Job;
 use super::journal::{Journal, Stage};
 use super::stages::Surface;
 use crate::error::Result;
-use crate::finish::{Original, Sharpness};
+use crate::finish::{Original, Sharpness, Texture};
 use crate::mesh::{Mesh, Survey};
 use crate::topology::{Sweep, require_manifold};
 use crate::trim::Carrier;
@@ -48,14 +48,6 @@ struct Input<'a> {
     texture: Texture,
 }
 
-/// What the source says of the surface's fine detail.
-#[derive(Clone, Copy)]
-enum Texture {
-    Exact,
-    Voxels([f64; 3]),
-    Unknown,
-}
-
 /// What a stage made.
 struct Output<R> {
     mesh: Mesh,
@@ -77,7 +69,11 @@ impl Input<'_> {
             Texture::Voxels(spacing) => spacing.into_iter().fold(0.0, f64::max),
             Texture::Exact | Texture::Unknown => scale.min(MOST_GRAIN * self.diagonal()),
         };
-        Sharpness { angle: degrees.unwrap_or(CREASE_ANGLE).to_radians(), grain }
+        Sharpness {
+            angle: degrees.unwrap_or(CREASE_ANGLE).to_radians(),
+            grain,
+            texture: self.texture,
+        }
     }
 }
 

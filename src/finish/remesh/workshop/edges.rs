@@ -8,6 +8,9 @@ use crate::error::Result;
 use crate::math::Vec3;
 use crate::mesh::half_edges::{NONE, next, previous};
 
+/// As a share of how far an edit may stray: creases this close to each other become one.
+const HAIR: f64 = 0.05;
+
 impl Workshop<'_> {
     fn length(&self, [a, b]: [u32; 2]) -> f64 {
         (self.patch.point(a) - self.patch.point(b)).norm()
@@ -80,13 +83,12 @@ impl Workshop<'_> {
         };
         let keeps_creases = match low {
             Seat::Surface => true,
-            Seat::Curve(curve) => patch.mark(edge) == curve,
+            Seat::Curve(_) => patch.mark(edge) != NONE,
             Seat::Corner => false,
         };
-        if !keeps_creases
-            || [edge, patch.twin(edge)].into_iter().any(joins_curves)
-            || !self.edit.plan_collapse(patch, edge)
-        {
+        let blunts = !keeps_creases || [edge, patch.twin(edge)].into_iter().any(joins_curves);
+        let is_hair = (ends[0].0 - ends[1].0).norm() < HAIR * self.limits.stray;
+        if blunts && !is_hair || !self.edit.plan_collapse(patch, edge) {
             return false;
         }
         let blades = || self.edit.blades.iter();

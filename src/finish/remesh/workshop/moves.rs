@@ -3,7 +3,7 @@
 use super::{LEAST_QUALITY, Limits, Seat, Vertex, Workshop};
 use crate::error::Result;
 use crate::finish::editing::Parts;
-use crate::math::Vec3;
+use crate::math::{Vec3, polygon};
 use crate::mesh::half_edges::NONE;
 
 /// Relaxing is only there to improve faces, so it takes none below this quality.
@@ -36,7 +36,7 @@ impl Workshop<'_> {
             let first =
                 blades().filter(|blade| blade.face.marks[0] != NONE).map(|blade| blade.triangle[1]);
             let last = self.edit.ends.and(blades().last()).map(|blade| blade.triangle[2]);
-            return first.chain(last).sum::<Vec3>() / 2.0;
+            return polygon::centre(&Vec::from_iter(first.chain(last)));
         }
         let middle = blades().map(|blade| blade.triangle[1]).sum::<Vec3>() / blades().len() as f64;
         let normal = self.edit.old_normal(self.patch).try_normalize(0.0).unwrap_or_default();
