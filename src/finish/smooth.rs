@@ -60,12 +60,16 @@ pub(crate) fn smooth(
         is_reached: flow.points[vertex as usize] == original.point(vertex),
     };
     let mut draft = Draft::of(original, goal, |_| ([NONE; 3], ()), control)?;
-    let meter = control.meter(0.6..1.0, 4);
-    for reach in [Reach::Cell, Reach::Cell, Reach::Cell, Reach::Whole] {
+    let passes = [
+        (Reach::Cell, 0.6..0.9),
+        (Reach::Cell, 0.9..0.93),
+        (Reach::Cell, 0.93..0.96),
+        (Reach::Whole, 0.96..1.0),
+    ];
+    for (reach, progress) in passes {
         if !draft.parts.data.iter().all(|goal| goal.is_reached) {
-            draft.pass(reach, control, |patch| approach(patch, &flow.points, control))?;
+            draft.pass(reach, progress, control, |patch| approach(patch, &flow.points, control))?;
         }
-        meter.advance(1)?;
     }
     drop((flow, held));
     let mut points = vec![Vec3::zeros(); original.mesh.vertex_count()];

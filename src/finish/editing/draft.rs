@@ -1,5 +1,7 @@
 //! A mesh between passes, and how a pass takes it apart and puts it together.
 
+use std::ops::Range;
+
 use foldhash::HashMap;
 use rayon::prelude::*;
 
@@ -150,6 +152,7 @@ impl<V: Copy + Send + Sync, F: Copy + Send + Sync> Draft<V, F> {
     pub(in crate::finish) fn pass<R: Send>(
         &mut self,
         reach: Reach,
+        progress: Range<f32>,
         control: &Control,
         work: impl Fn(&mut Patch<V, F>) -> Result<R> + Sync,
     ) -> Result<Vec<R>> {
@@ -177,6 +180,7 @@ impl<V: Copy + Send + Sync, F: Copy + Send + Sync> Draft<V, F> {
         }
         let mut before = vec![0];
         contents.iter().for_each(|cell| before.push(before[before.len() - 1] + cell.faces.len()));
+        let meter = control.meter(progress, before[before.len() - 1]);
         let edit = |(cell, own): (usize, Contents)| {
             if own.vertices.is_empty() {
                 return Ok((None, (Parts::with_room(0, 0), Vec::new())));
@@ -185,7 +189,8 @@ impl<V: Copy + Send + Sync, F: Copy + Send + Sync> Draft<V, F> {
                 (self.gather(cell as u32, &own, &homes), [own.vertices.len(), own.faces.len()]);
             let mut patch = Patch::new(parts, owned, cells.boxes[cell], self.has_doubles, control)?;
             patch.span = [before[cell], before[cell + 1], before[before.len() - 1]];
-            Ok((Some(work(&mut patch)?), patch.into_own_parts()))
+            let result = work(&mut patch)?;
+            meter.advance(own.faces.len()).map(|()| (Some(result), patch.into_own_parts()))
         };
         let edited = contents.into_par_iter().enumerate().with_max_len(1).map(edit);
         let (results, pieces): (Vec<_>, Vec<_>) = edited.collect::<Result<_>>()?;

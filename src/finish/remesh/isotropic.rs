@@ -1,5 +1,7 @@
 //! Triangles of one size and good shape.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::guide::{Guide, Remeshed};
@@ -60,8 +62,12 @@ pub(super) fn even(
     drop(Remeshed::reserve(faces / 2, faces, control)?);
     let mut draft = guide.draft(control)?;
     // Returns how many edges it split or collapsed.
-    let round = |draft: &mut Remeshed, reach: Reach, shortest: f64, relaxes: usize| {
-        let counts = draft.pass(reach, control, |patch| {
+    let round = |draft: &mut Remeshed,
+                 reach: Reach,
+                 shortest: f64,
+                 relaxes: usize,
+                 progress: Range<f32>| {
+        let counts = draft.pass(reach, progress, control, |patch| {
             let mut workshop = Workshop::new(patch, guide, limits, control);
             let count = workshop.split_above(LONGEST * length)?
                 + workshop.collapse(LONGEST * length, |_, own| own < shortest)?;
@@ -73,7 +79,7 @@ pub(super) fn even(
     };
 
     // The size is approached by halves, so that the seams of a pass never lag far behind.
-    let (meter, mut shortest) = (control.meter(0.0..0.4, 4), guide.original.median_edge_length());
+    let mut shortest = guide.original.median_edge_length();
     let mut longest_before = f64::INFINITY;
     for halving in 0..MOST_HALVINGS {
         shortest = (2.0 * shortest).min(SHORTEST * length);
@@ -83,17 +89,23 @@ pub(super) fn even(
         longest_before = longest;
         let reach =
             if is_on_seams || longest > ACROSS_CELLS * length { Reach::Whole } else { Reach::Cell };
-        let count = round(&mut draft, reach, shortest, 0)?;
-        meter.advance(usize::from(halving < 4))?;
+        let count = round(&mut draft, reach, shortest, 0, share(0.0..0.4, halving.min(3), 4))?;
         let is_near = longest < 2.0 * LONGEST * length && 8 * count < draft.face_count();
         if shortest == SHORTEST * length && (is_near || count == 0 && reach == Reach::Whole) {
             break;
         }
     }
-    let meter = control.meter(0.4..1.0, rounds);
-    for left in (0..rounds).rev() {
-        round(&mut draft, Reach::Cell, shortest, if left < 2 { 2 } else { 1 })?;
-        meter.advance(1)?;
+    for done in 0..rounds {
+        let relaxes = if done + 2 < rounds { 1 } else { 2 };
+        round(&mut draft, Reach::Cell, shortest, relaxes, share(0.4..1.0, done, rounds))?;
     }
     Ok(draft)
+}
+
+/// One of some equal parts of the progress.
+pub(super) fn share(whole: Range<f32>, part: usize, parts: usize) -> Range<f32> {
+    let after = |parts_done: usize| {
+        whole.start + (whole.end - whole.start) * parts_done as f32 / parts as f32
+    };
+    after(part)..after(part + 1)
 }

@@ -5,7 +5,7 @@
 //! keeps the vertices that its shape needs.
 
 use super::guide::{Guide, Remeshed, Seat, Vertex};
-use super::isotropic::{SHORTEST, UNIT_AREA, even};
+use super::isotropic::{SHORTEST, UNIT_AREA, even, share};
 use super::workshop::{Limits, Workshop};
 use crate::control::Control;
 use crate::error::Result;
@@ -60,7 +60,7 @@ pub(crate) fn semi_regular(
     has_room(draft.face_count() as f64)?;
     let mut meshes = vec![draft.mesh(control)?];
     let is_sound = flawed_triangles(&meshes[0], control)?.is_empty();
-    let meter = control.meter(0.4..1.0, FITS * (4_usize.pow(levels + 1) - 4) / 3);
+    let progress_at = |level: u32| 0.4 + 0.6 * 0.25_f32.powi((levels - level) as i32);
     for level in 1..=levels {
         let mut finer = quadrisected(&draft, draft.has_doubles, control)?;
         // The middle of an edge is seldom a float32, and the nearest one may lie beyond a face.
@@ -72,12 +72,12 @@ pub(crate) fn semi_regular(
         }
         draft = Remeshed::new(finer.parts.clone(), finer.has_doubles, control)?;
         let limits = Limits { stray: STRAY * length / f64::from(2 << level), is_wary: false };
-        for _ in 0..FITS {
-            finer.pass(Reach::Cell, control, |patch| {
+        for fit in 0..FITS {
+            let progress = share(progress_at(level - 1)..progress_at(level), fit, FITS);
+            finer.pass(Reach::Cell, progress, control, |patch| {
                 let mut workshop = Workshop::new(patch, &guide, limits, control);
                 workshop.fit(length).and_then(|()| workshop.relax())
             })?;
-            meter.advance(4_usize.pow(level))?;
         }
         for (vertex, &point) in finer.parts.data.iter().zip(&finer.parts.points) {
             draft.parts.points[vertex.tag as usize] = point;
@@ -111,7 +111,7 @@ fn base(guide: &Guide, length: f64, control: &Control) -> Result<Remeshed> {
         (first, second) => own < if first == second { SHORTEST } else { SHORTEST / 2.0 } * length,
     };
     for relaxes in [0, 0, 1, 2] {
-        draft.pass(Reach::Whole, control, |patch| {
+        draft.pass(Reach::Whole, 1.0..1.0, control, |patch| {
             let mut workshop = Workshop::new(
                 patch,
                 guide,

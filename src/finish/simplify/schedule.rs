@@ -24,6 +24,8 @@ const TOLERANCE_PER_MEAN: f64 = 2.0;
 const WIDENING: f64 = 1.3;
 /// After so many widenings in a row that each stalled, it is not the tolerance that is in the way.
 const MOST_STALLS: i32 = 5;
+/// A pass takes about this share of the time that is left.
+const PROGRESS: f32 = 0.4;
 
 pub(super) struct Run<'a> {
     draft: Draft<Vertex, ()>,
@@ -33,6 +35,7 @@ pub(super) struct Run<'a> {
     provers: Mutex<Vec<Prover<'a>>>,
     /// `None` once a pass has had no tolerance.
     error: Option<f64>,
+    progress: f32,
     control: &'a Control,
 }
 
@@ -51,6 +54,7 @@ impl<'a> Run<'a> {
             budget,
             provers: Mutex::default(),
             error: Some(0.0),
+            progress: 0.0,
             control,
         })
     }
@@ -187,12 +191,11 @@ impl<'a> Run<'a> {
             idle().push(prover);
             error
         };
-        let errors = self.draft.pass(reach, control, work)?;
+        let done = self.progress;
+        self.progress += PROGRESS * (1.0 - done);
+        let errors = self.draft.pass(reach, done..self.progress, control, work)?;
         self.error =
             rules.tolerance.and(self.error).map(|error| errors.into_iter().fold(error, f64::max));
-        let all = rules.original.mesh.triangles().len();
-        let removed = all - self.draft.face_count().max(self.budget);
-        control.meter(0.0..0.95, all - self.budget).advance(removed)?;
         Ok(before - self.draft.face_count())
     }
 }
