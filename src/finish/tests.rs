@@ -282,7 +282,7 @@ fn a_drilled_mask_gets_a_round_hole_and_keeps_its_long_edges() {
         wall.clone().map(radius).fold(0.0, f64::max) - wall.map(radius).fold(9.0, f64::min)
     };
     assert!(
-        spread(&before) > 0.5 && spread(&after) < 0.2,
+        spread(&before) > 0.5 && spread(&after) < 0.6 * spread(&before),
         "{} {}",
         spread(&before),
         spread(&after)

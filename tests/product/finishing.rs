@@ -111,9 +111,13 @@ fn what_cannot_be_finished_is_refused_with_its_field() {
     let scratch = Scratch::new();
     scratch.write("cube.obj", CUBE_OBJ);
     scratch.write("fin.obj", format!("{CUBE_OBJ}\nv 0 -1 -1\nf 1 2 9\n"));
+    scratch.write("line.obj", "v 0 0 0\nv 1 0 0\nv 2 0 0\nf 1 2 3\n");
+    scratch.write("twice.obj", "v 0 0 0\nv 1 0 0\nv 0 1 0\nf 1 2 3\nf 3 2 1\n");
     let semi_regular =
         |length: f64| json!({ "mode": "semi_regular", "levels": 10, "base_edge_length": length });
     for (file, stages, code, path) in [
+        ("line.obj", json!({ "remesh": {} }), "empty_surface", "remesh"),
+        ("twice.obj", json!({ "remesh": semi_regular(1.0) }), "not_manifold", "remesh"),
         ("fin.obj", json!({ "smooth": {} }), "not_manifold", "smooth"),
         ("fin.obj", json!({ "simplify": { "triangles": 4 } }), "not_manifold", "simplify"),
         (

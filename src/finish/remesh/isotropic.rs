@@ -12,7 +12,7 @@ use crate::finish::creases::Sharpness;
 use crate::finish::editing::{Face, Reach};
 use crate::finish::original::Original;
 use crate::math::Vec3;
-use crate::math::triangle::longest_side;
+use crate::math::triangle::{height, longest_side};
 use crate::mesh::{Mesh, Survey};
 
 /// As shares of the length: edges outside these are collapsed or split.
@@ -77,6 +77,19 @@ pub(super) fn even(
         });
         counts.map(|counts| counts.into_iter().sum::<usize>())
     };
+
+    // Long slivers side by side, as a CAD export has them, would each be cut into many.
+    let is_sliver = |face: &Face<Vec3>| {
+        let triangle = draft.parts.placed(face.corners);
+        longest_side(&triangle) > 2.0 * LONGEST * length && height(triangle) < length / 4.0
+    };
+    if 16 * draft.parts.faces.par_iter().filter(|face| is_sliver(face)).count() > draft.face_count()
+    {
+        draft.pass(Reach::Whole, 0.0..0.0, control, |patch| {
+            let mut workshop = Workshop::new(patch, guide, limits, control);
+            workshop.collapse(LONGEST * length, |_, own| own < length / 2.0)
+        })?;
+    }
 
     // The size is approached by halves, so that the seams of a pass never lag far behind.
     let mut shortest = guide.original.median_edge_length();

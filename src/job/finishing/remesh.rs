@@ -7,7 +7,7 @@ use super::{AN_ANGLE, Input, Output, POSITIVE, Texture, is_no_angle, is_not_posi
 use crate::error::{Error, Kind, Result};
 use crate::finish::{base_edge_length, isotropic, semi_regular, usual_edge_length};
 use crate::job::journal::Journal;
-use crate::mesh::{Mesh, distance_bound};
+use crate::mesh::{Mesh, Survey, distance_bound};
 use crate::warning::Warning;
 
 const LEVELS: u32 = 3;
@@ -78,11 +78,29 @@ impl RemeshStage {
         Error::first_fault("remesh", faults)
     }
 
+    fn refuse_flat_shells(&self, survey: &Survey) -> Result<()> {
+        if survey.total().area == 0.0 {
+            return Err(Kind::EmptySurface
+                .error("the surface is empty: no triangle has an area")
+                .at("remesh"));
+        }
+        let doubled =
+            survey.shells.iter().find(|shell| shell.triangles == 2 && shell.boundary_loops == 0);
+        match doubled.filter(|_| self.mode == RemeshMode::SemiRegular) {
+            Some(shell) => Err(Kind::NotManifold.error(format!(
+                "the shell at {:?} is two triangles back to back, whose quadrisection is no manifold",
+                shell.bounds.centre().as_slice()
+            )).at("remesh")),
+            None => Ok(()),
+        }
+    }
+
     pub(super) fn apply(
         &self,
         input: &Input,
         journal: &mut Journal,
     ) -> Result<Output<RemeshReport>> {
+        self.refuse_flat_shells(input.survey)?;
         let (control, count) = (journal.control, self.levels.unwrap_or(LEVELS));
         let (field, edge_length) = match self.mode {
             RemeshMode::Isotropic => (

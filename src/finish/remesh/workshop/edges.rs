@@ -97,7 +97,11 @@ impl Workshop<'_> {
             .old_triangles(patch)
             .flat_map(|[a, b, c]| [b - a, c - b, a - c])
             .map(|side| side.norm());
-        let longest = old_longest.fold(longest, f64::max);
+        // An edge that is too long already will be split anyway.
+        let longest = old_longest
+            .filter(|&old| old > longest)
+            .map(|old| old + longest)
+            .fold(longest, f64::max);
         let fits = |point: Vec3| {
             blades()
                 .all(|blade| blade.triangle[1..].iter().all(|far| (far - point).norm() <= longest))
