@@ -26,6 +26,7 @@ pub(super) struct Summary {
     remesh: Option<Retiling>,
     trim: Option<Trim>,
     handle_sizes: Option<HandleSizes>,
+    route: Option<Route>,
     checks: Vec<Check>,
     passed: bool,
     warnings: Vec<Warning>,
@@ -99,6 +100,12 @@ struct HandleSizes {
 }
 
 #[derive(Deserialize)]
+struct Route {
+    found: Option<bool>,
+    length: Option<f64>,
+}
+
+#[derive(Deserialize)]
 struct Check {
     name: String,
     expected: Value,
@@ -124,7 +131,7 @@ impl Summary {
                 .timings_ms
                 .iter()
                 .filter_map(|(stage, ms)| Some(format!("{stage} {:.1} ms", ms.as_f64()?)));
-            let lines: [(&str, Vec<String>); 14] = [
+            let lines: [(&str, Vec<String>); 15] = [
                 ("source", self.source_facts()),
                 ("repair", self.repair.iter().flat_map(Repair::facts).collect()),
                 ("smooth", self.smooth.iter().map(Smoothing::fact).collect()),
@@ -142,6 +149,7 @@ impl Summary {
                         .collect(),
                 ),
                 ("handles", self.handle_sizes.iter().flat_map(HandleSizes::facts).collect()),
+                ("route", self.route.iter().map(Route::fact).collect()),
                 ("proof", self.certificate.iter().flat_map(Certificate::facts).collect()),
                 ("checks", checks.into_iter().collect()),
                 ("time", times.collect()),
@@ -310,6 +318,16 @@ impl Trim {
             format!("tolerance {}", rounded(self.tolerance)),
             counted(self.evaluations, "evaluation"),
         ]
+    }
+}
+
+impl Route {
+    fn fact(&self) -> String {
+        match (self.length, self.found) {
+            (Some(length), _) => format!("found, {} long", rounded(length)),
+            (None, Some(_)) => "there is none".to_owned(),
+            (None, None) => "not known".to_owned(),
+        }
     }
 }
 

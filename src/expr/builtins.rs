@@ -5,10 +5,12 @@ use std::rc::Rc;
 use nalgebra::Matrix3;
 
 use super::graph::Graph;
+use super::minkowski;
 use super::op::{Binary, Frame, Node, Unary};
 use super::primitive::Primitive;
 use super::solid::{Shape, Solid};
 use super::tokens::Place;
+use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::math::Vec3;
 
@@ -27,6 +29,7 @@ pub(super) struct Builtin {
 /// The arguments of a function or an operator, with their places.
 pub(super) struct Call<'a, 'text> {
     pub(super) graph: &'a mut Graph,
+    pub(super) control: &'a Control,
     pub(super) usage: &'a str,
     pub(super) arguments: &'a [(Value, Place<'text>)],
 }
@@ -35,7 +38,7 @@ const fn builtin(usage: &'static str, apply: fn(&mut Call) -> Result<Value>) -> 
     Builtin { usage, apply }
 }
 
-pub(super) static BUILTINS: [Builtin; 24] = [
+pub(super) static BUILTINS: [Builtin; 25] = [
     builtin("sqrt(a)", |call| call.unary(Unary::Sqrt)),
     builtin("abs(a)", |call| call.unary(Unary::Abs)),
     builtin("sin(a)", |call| call.unary(Unary::Sin)),
@@ -78,6 +81,7 @@ pub(super) static BUILTINS: [Builtin; 24] = [
         let parts = vec![call.solid(0)?, call.solid(1)?];
         Ok(if width == 0.0 { Shape::Union(parts) } else { Shape::Blend(parts, width) }.into())
     }),
+    builtin("minkowski(a, b)", minkowski::sum),
     builtin("translate(s, x, y, z)", |call| {
         let (shift, same) = (call.vector()?, Vec3::repeat(1.0));
         call.placed(Frame::scaling(same, shift), Frame::scaling(same, -shift))
@@ -153,7 +157,7 @@ impl Call<'_, '_> {
         }
     }
 
-    fn solid(&self, index: usize) -> Result<Rc<Solid>> {
+    pub(super) fn solid(&self, index: usize) -> Result<Rc<Solid>> {
         match &self.arguments[index] {
             (Value::Solid(solid), _) => Ok(solid.clone()),
             (Value::Number(_), place) => Err(place.error(format!(

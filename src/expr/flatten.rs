@@ -13,6 +13,7 @@ use super::surfaces::Surfaces;
 use super::tape::Tape;
 use crate::control::{Control, Reservation};
 use crate::error::{Kind, Result};
+use crate::math::polytope::{HalfSpace, Hull};
 use crate::math::{Aabb, Vec3};
 
 /// A blend adds nothing further than its width from either solid. This is a little more, and is
@@ -71,6 +72,13 @@ impl<'a> Builder<'a> {
     fn solid(&mut self, solid: &Solid, frames: &[Frame; 2], inside: bool) -> Result<()> {
         match &solid.shape {
             Shape::Primitive(primitive) => self.primitive(*primitive, frames, inside),
+            Shape::Convex(hull) => {
+                for face in self.faces(hull) {
+                    self.side(face, &frames[1], inside, true)?;
+                }
+                self.gates.push(Gate::of(inside, hull.sides.len()));
+                Ok(())
+            }
             &Shape::Formula { function, with_zero } => {
                 self.formula(function, with_zero, &frames[1], inside)
             }
@@ -131,6 +139,12 @@ impl<'a> Builder<'a> {
         }
         self.gates.push(Gate::of(inside, faces.len()));
         Ok(())
+    }
+
+    fn faces(&mut self, hull: &Hull) -> Vec<Node> {
+        let plane =
+            |&HalfSpace { normal, offset }| Op::Affine([normal.x, normal.y, normal.z, -offset]);
+        hull.sides.iter().map(|side| self.graph.insert(std::iter::once(plane(side)))).collect()
     }
 
     /// Where a formula is undefined, it does not hold.
@@ -196,6 +210,10 @@ impl<'a> Builder<'a> {
     fn field(&mut self, solid: &Solid, frame: &Frame, factor: f64) -> Result<Node> {
         let own = match &solid.shape {
             Shape::Primitive(primitive) => primitive.field(self.graph),
+            Shape::Convex(hull) => {
+                let faces = self.faces(hull);
+                faces[1..].iter().fold(faces[0], |all, &face| self.graph.max(all, face))
+            }
             Shape::Formula { function, .. } => {
                 self.graph.radicands(*function).into_iter().fold(*function, |field, radicand| {
                     let undefined = self.graph.negated(radicand);

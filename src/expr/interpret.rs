@@ -92,7 +92,8 @@ impl<'text> Interpreter<'_, 'text> {
             Form::Parameter(index) => Ok(parameters[*index].0.clone()),
             Form::Negated(inner) => {
                 let arguments = &[(self.value(inner, parameters)?, inner.place)];
-                Call { graph: self.graph, usage: "-", arguments }.unary(Unary::Linear(-1.0, 0.0))
+                Call { graph: self.graph, control: self.control, usage: "-", arguments }
+                    .unary(Unary::Linear(-1.0, 0.0))
             }
             Form::Call(index, terms) => {
                 let arguments = self.arguments(terms, parameters)?;
@@ -100,7 +101,12 @@ impl<'text> Interpreter<'_, 'text> {
             }
             Form::Builtin(builtin, terms) => {
                 let arguments = &self.arguments(terms, parameters)?;
-                (builtin.apply)(&mut Call { graph: self.graph, usage: builtin.usage, arguments })
+                (builtin.apply)(&mut Call {
+                    graph: self.graph,
+                    control: self.control,
+                    usage: builtin.usage,
+                    arguments,
+                })
             }
             Form::Chain(first, rest) => {
                 let (mut left, mut comparisons) =
@@ -109,6 +115,7 @@ impl<'text> Interpreter<'_, 'text> {
                     let arguments = [left, (self.value(term, parameters)?, term.place)];
                     let result = operate(&mut Call {
                         graph: self.graph,
+                        control: self.control,
                         usage: sign,
                         arguments: &arguments,
                     })?;

@@ -57,6 +57,11 @@ impl Logic {
         stack.pop().unwrap_or(0)
     }
 
+    /// Its value, where the sides that are not known make no difference.
+    pub(crate) fn holds(&self, known: &[Option<bool>]) -> bool {
+        self.evaluate(&mut Vec::new(), |surface| u64::from(known[surface] == Some(true))) & 1 == 1
+    }
+
     /// What is left once some sides are known, and the old number of each surface that it still
     /// has. A constant has none.
     pub(crate) fn pruned(&self, known: &[Option<bool>]) -> (Self, Vec<usize>) {

@@ -8,6 +8,7 @@ mod interpret;
 mod jet;
 mod kinks;
 pub(crate) mod logic;
+mod minkowski;
 mod op;
 mod primitive;
 mod scene;
@@ -20,9 +21,12 @@ mod tape;
 mod tests;
 mod tokens;
 
+use std::rc::Rc;
+
 pub(crate) use jet::{AXIS_PAIRS, Jet, LANES, Lanes};
 pub(crate) use logic::Logic;
 pub(crate) use scene::{Scene, Tip};
+use solid::{Shape, Solid};
 pub(crate) use tape::{Choices, Machine, Tape};
 
 use crate::control::Control;
@@ -48,10 +52,17 @@ pub(crate) fn compile_unbounded(text: &str, bounds: Aabb, control: &Control) -> 
     with_solid(text, control, |solid, graph| Scene::unbounded(solid, bounds, graph, control))
 }
 
+/// What is within `bounds`, and not in the solid.
+pub(crate) fn compile_complement(text: &str, bounds: Aabb, control: &Control) -> Result<Scene> {
+    with_solid(text, control, |solid, graph| {
+        Scene::of(&Solid::new(Shape::Complement(solid.clone())), Some(bounds), graph, control)
+    })
+}
+
 fn with_solid(
     text: &str,
     control: &Control,
-    build: impl FnOnce(&solid::Solid, &mut graph::Graph) -> Result<Scene> + Send,
+    build: impl FnOnce(&Rc<Solid>, &mut graph::Graph) -> Result<Scene> + Send,
 ) -> Result<Scene> {
     with_deep_stack(|| {
         let mut graph = graph::Graph::default();

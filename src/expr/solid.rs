@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::op::{Frame, Node};
 use super::primitive::Primitive;
+use crate::math::polytope::Hull;
 use crate::math::{Aabb, Vec3};
 
 pub(super) struct Solid {
@@ -11,12 +12,13 @@ pub(super) struct Solid {
     /// How many shapes it has, with each use of a shared one counted.
     pub(super) parts: usize,
     pub(super) depth: usize,
-    /// Whether it has a box, a cylinder or a cone.
+    /// Whether it has a box, a cylinder, a cone or a Minkowski sum.
     pub(super) has_flat_faces: bool,
 }
 
 pub(super) enum Shape {
     Primitive(Primitive),
+    Convex(Hull),
     /// Where a function is below zero.
     Formula {
         function: Node,
@@ -36,15 +38,17 @@ const EVERYWHERE: Aabb = Aabb { min: Aabb::EMPTY.max, max: Aabb::EMPTY.min };
 impl Solid {
     pub(super) fn new(shape: Shape) -> Rc<Self> {
         let children = match &shape {
-            Shape::Primitive(_) | Shape::Formula { .. } => &[][..],
+            Shape::Primitive(_) | Shape::Convex(_) | Shape::Formula { .. } => &[][..],
             Shape::Complement(child) | Shape::Placed(child, _) => std::slice::from_ref(child),
             Shape::Union(all) | Shape::Intersection(all) | Shape::Blend(all, _) => all,
         };
-        let parts = 1 + children.iter().map(|child| child.parts).sum::<usize>();
+        let own = if let Shape::Convex(hull) = &shape { hull.sides.len() } else { 1 };
+        let parts = own + children.iter().map(|child| child.parts).sum::<usize>();
         let depth = 1 + children.iter().map(|child| child.depth).max().unwrap_or(0);
-        let has_flat_faces =
-            matches!(shape, Shape::Primitive(Primitive::Box(_) | Primitive::Cone { .. }))
-                || children.iter().any(|child| child.has_flat_faces);
+        let has_flat_faces = matches!(
+            shape,
+            Shape::Convex(_) | Shape::Primitive(Primitive::Box(_) | Primitive::Cone { .. })
+        ) || children.iter().any(|child| child.has_flat_faces);
         Rc::new(Self { shape, parts, depth, has_flat_faces })
     }
 
@@ -55,7 +59,7 @@ impl Solid {
 
     /// Around the points whose field is below `level`; or those, not `inside`, at which its
     /// negative is.
-    fn reach(&self, frame: &Frame, level: f64, inside: bool) -> Aabb {
+    pub(super) fn reach(&self, frame: &Frame, level: f64, inside: bool) -> Aabb {
         let gather = |children: &[Rc<Self>], level: f64, any: bool| {
             let boxes = children.iter().map(|child| child.reach(frame, level, inside));
             if any {
@@ -66,7 +70,13 @@ impl Solid {
         };
         match &self.shape {
             Shape::Primitive(primitive) if inside => primitive.bounds(frame, level),
-            Shape::Primitive(_) | Shape::Formula { .. } => EVERYWHERE,
+            Shape::Convex(Hull { sides, points }) if inside => {
+                let middle = points.iter().sum::<Vec3>() / points.len() as f64;
+                let depth = sides.iter().map(|side| -side.height(middle)).fold(f64::MAX, f64::min);
+                let grown = |point: &Vec3| frame.apply(point + (point - middle) * (level / depth));
+                Aabb::around(points.iter().map(grown))
+            }
+            Shape::Primitive(_) | Shape::Convex(_) | Shape::Formula { .. } => EVERYWHERE,
             Shape::Complement(child) => child.reach(frame, level, !inside),
             Shape::Union(children) => gather(children, level, inside),
             Shape::Intersection(children) => gather(children, level, !inside),

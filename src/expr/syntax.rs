@@ -9,7 +9,7 @@ use crate::error::{Error, Kind, Result};
 const MAX_NESTING: usize = 2000;
 const MAX_PARAMETERS: usize = 256;
 const GIVEN: [&str; 4] = ["x", "y", "z", "pi"];
-const UNSUPPORTED: [&str; 2] = ["mesh", "minkowski"];
+const UNSUPPORTED: [&str; 1] = ["mesh"];
 
 pub(super) struct Program<'a> {
     /// What each `let` and each `fn` stands for.

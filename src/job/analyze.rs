@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::journal::Journal;
+use super::route::{RouteReport, RouteRequest};
 use crate::error::Result;
 use crate::mesh::{Mesh, Survey};
 use crate::topology::{self, MeasuredLoop, ReebGraph, Sweep};
@@ -24,6 +25,8 @@ pub(crate) struct Analyze {
     /// Give the graph of contours and ribbons whose cycles are the handles.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     reeb_graph: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) route: Option<RouteRequest>,
 }
 
 /// The parts of a report that `analyze` asks for.
@@ -37,6 +40,8 @@ pub(super) struct Analysis {
     handles: Option<Vec<Handle>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reeb_graph: Option<ReebGraph>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) route: Option<RouteReport>,
 }
 
 /// One handle.

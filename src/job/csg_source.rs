@@ -25,7 +25,7 @@ pub(crate) struct CsgSource {
     #[schema(inline)]
     kind: CsgKind,
     #[schema(example = "difference(box(2, 2, 2), sphere(1.3))")]
-    expression: String,
+    pub(super) expression: String,
     /// The largest distance to the true surface, both ways. By default 1/500 of the bounds' diagonal.
     #[serde(skip_serializing_if = "Option::is_none")]
     tolerance: Option<f64>,
@@ -48,8 +48,8 @@ pub(super) struct CsgReport {
     #[schema(inline)]
     kind: CsgKind,
     /// The box that was searched.
-    bounds: [[f64; 3]; 2],
-    tolerance: f64,
+    pub(super) bounds: [[f64; 3]; 2],
+    pub(super) tolerance: f64,
     /// The distinct planes and curved surfaces. Flush faces count once.
     surfaces: usize,
     /// How many cells were examined.
@@ -92,11 +92,14 @@ impl CsgSource {
         expr::check(&self.expression)
     }
 
+    pub(super) fn clip(&self) -> Option<Aabb> {
+        self.bounds.map(|corners| Aabb::around(corners.map(Into::into)))
+    }
+
     pub(super) fn surface(&self, journal: &mut Journal) -> Result<Surface> {
         let control = journal.control;
         journal.begin(Stage::Read)?;
-        let clip = self.bounds.map(|corners| Aabb::around(corners.map(Into::into)));
-        let scene = expr::compile(&self.expression, clip, control)?;
+        let scene = expr::compile(&self.expression, self.clip(), control)?;
         let Aabb { min, max } = scene.world_bounds;
         let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE * (max - min).norm());
         let least = least_tolerance(scene.world_bounds);

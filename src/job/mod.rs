@@ -19,6 +19,7 @@ mod parse;
 mod pipeline;
 mod report;
 mod rounding;
+mod route;
 mod stages;
 mod topology;
 mod trim;

@@ -21,7 +21,7 @@ const STAGES: [&str; 9] =
     ["source", "topology", "smooth", "simplify", "remesh", "trim", "analyze", "expect", "output"];
 
 /// Fields of the job format that this version cannot run.
-const UNSUPPORTED_FIELDS: [&str; 3] = ["/source/files", "/analyze/route", "/output/preview"];
+const UNSUPPORTED_FIELDS: [&str; 2] = ["/source/files", "/output/preview"];
 
 /// Reads no more than it takes to see that a file is too long.
 pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
@@ -113,6 +113,12 @@ pub(super) fn job(value: Value) -> Result<Job> {
     {
         let message = "each of `labels` is repaired on its own, so there is no one repaired volume";
         return Err(Error::invalid_job("output.volume", message));
+    }
+    if job.analyze.route.is_some() && !matches!(job.source, Source::Csg(_)) {
+        return Err(Error::invalid_job(
+            "analyze.route",
+            "only a `csg` source has a solid to find a route around",
+        ));
     }
     job.expect.validate(matches!(job.source, Source::Csg(_)))?;
     refuse_repeats(&job.output)?;

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::analyze::Analysis;
 use super::csg_source::Certificate;
+use super::document::Source;
 use super::journal::{Journal, Stage};
 use super::measured::{MeshReport, TopologyReport};
 use super::report::{Measures, SourceReport};
@@ -117,7 +118,7 @@ pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> 
         (&surface.mesh, None, Analysis::default(), None);
     let counts_crossings =
         job.analyze.self_intersections || job.expect.self_intersections.is_some();
-    if counts_crossings || job.analyze.needs_manifold() {
+    if counts_crossings || job.analyze.needs_manifold() || job.analyze.route.is_some() {
         journal.begin(Stage::Analyze)?;
     }
     let split = if job.analyze.needs_manifold() { 0.1 } else { 1.0 };
@@ -128,6 +129,11 @@ pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> 
         let survey = survey.insert(control.within(split..split, || Survey::of(mesh, control))?);
         analysis = control
             .within(split..1.0, || job.analyze.topology(mesh, survey, surface.sweep, journal))?;
+    }
+    if let (Some(route), Source::Csg(source), SourceReport::Csg(meshed)) =
+        (&job.analyze.route, &job.source, &surface.source)
+    {
+        analysis.route = Some(route.find(source, meshed, journal)?);
     }
 
     journal.begin(Stage::Report)?;

@@ -5,6 +5,7 @@ mod delaunay;
 pub(crate) mod exact;
 pub(crate) mod interval;
 pub(crate) mod polygon;
+pub(crate) mod polytope;
 pub(crate) mod triangle;
 mod union_find;
 

@@ -39,6 +39,19 @@ pub(crate) fn linking_number(first: &[Vec3], second: &[Vec3]) -> i32 {
     sides(&first).map(|own| second.iter().map(|&other| crossing(own, other)).sum::<i32>()).sum()
 }
 
+/// The part of a convex polygon where a linear function is not above zero.
+pub(crate) fn clipped(ring: &[Vec3], height: impl Fn(Vec3) -> f64) -> Vec<Vec3> {
+    let mut kept = Vec::with_capacity(ring.len() + 1);
+    for [from, to] in sides(ring) {
+        let [start, end] = [from, to].map(&height);
+        kept.extend((start <= 0.0).then_some(from));
+        if start.min(end) < 0.0 && start.max(end) > 0.0 {
+            kept.push(from.lerp(&to, start / (start - end)));
+        }
+    }
+    kept
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -119,7 +119,8 @@ impl Gauge<'_> {
             let end = piece.iter().max_by(|a, b| reach(a).total_cmp(&reach(b))).unwrap_or(&corner);
             (centre, end - centre)
         });
-        let halves = [normal, -normal].map(|normal| clipped(piece, base, normal));
+        let halves = [normal, -normal]
+            .map(|normal| polygon::clipped(piece, |point| (base - point).dot(&normal)));
         let bounds = halves.iter().filter(|half| !half.is_empty());
         bounds.map(|half| self.bound(half, depth - 1)).fold(0.0, f64::max).min(bound)
     }
@@ -136,19 +137,6 @@ impl Gauge<'_> {
             .filter(|side| beyond(side, centre) < 0.0 && beyond(side, corner) > self.reached / 2.0)
             .max_by(|a, b| beyond(a, corner).total_cmp(&beyond(b, corner)))
     }
-}
-
-/// The part of a convex polygon that the normal of a plane points to.
-fn clipped(piece: &[Vec3], base: Vec3, normal: Vec3) -> Vec<Vec3> {
-    let mut kept = Vec::with_capacity(piece.len() + 1);
-    for [from, to] in polygon::sides(piece) {
-        let [start, end] = [from, to].map(|point| (point - base).dot(&normal));
-        kept.extend((start >= 0.0).then_some(from));
-        if start.min(end) < 0.0 && start.max(end) > 0.0 {
-            kept.push(from.lerp(&to, start / (start - end)));
-        }
-    }
-    kept
 }
 
 #[cfg(test)]

@@ -11,6 +11,7 @@ mod labels;
 mod mesh_files;
 mod mesh_sources;
 mod octree_files;
+mod polyhedra;
 mod repairs;
 mod scene_files;
 #[cfg(all(feature = "server", unix))]

@@ -1,0 +1,74 @@
+//! Proves by intervals that a segment touches nothing of a solid.
+
+use crate::control::Control;
+use crate::error::Result;
+use crate::expr::logic::COLUMNS;
+use crate::expr::{Logic, Scene};
+use crate::math::{Aabb, Vec3};
+
+/// In the scene's units. It is the margin of the certificate, and far above any rounding here.
+const MARGIN: f64 = 1e-10;
+/// A segment that takes more pieces than this counts as blocked.
+const MAX_PIECES: usize = 4096;
+
+pub(super) struct Clearance<'a> {
+    pub(super) solid: &'a Scene,
+    pub(super) bounds: Aabb,
+    pub(super) control: &'a Control,
+}
+
+impl Clearance<'_> {
+    /// `false` also where it cannot be shown. It may touch the bounds.
+    pub(super) fn is_clear(&self, segment: [Vec3; 2]) -> Result<bool> {
+        self.control.check()?;
+        let is_within = |end: &Vec3| end.sum().is_finite() && self.bounds.with(*end) == self.bounds;
+        let (surfaces, mut pieces) = (Vec::from_iter(0..self.solid.surfaces.len()), MAX_PIECES);
+        Ok(segment.iter().all(is_within)
+            && self.misses(segment, &self.solid.logic, &surfaces, &mut pieces))
+    }
+
+    /// The logic is over the listed surfaces of the scene.
+    fn misses(
+        &self,
+        [from, to]: [Vec3; 2],
+        logic: &Logic,
+        surfaces: &[usize],
+        pieces: &mut usize,
+    ) -> bool {
+        let known =
+            Vec::from_iter(surfaces.iter().map(|&surface| self.is_below(surface, [from, to])));
+        let (left, kept) = logic.pruned(&known);
+        if kept.is_empty() {
+            return !logic.holds(&known);
+        }
+        // A face that cancels, as at the end of a hole, is no obstacle.
+        if kept.len() <= COLUMNS.len()
+            && left.evaluate(&mut Vec::new(), |surface| COLUMNS[surface]) == 0
+        {
+            return true;
+        }
+        if *pieces == 0 || (to - from).amax() < MARGIN * self.solid.unit {
+            return false;
+        }
+        *pieces -= 1;
+        let (middle, kept) =
+            (from.lerp(&to, 0.5), Vec::from_iter(kept.into_iter().map(|place| surfaces[place])));
+        [[from, middle], [middle, to]]
+            .into_iter()
+            .all(|half| self.misses(half, &left, &kept, pieces))
+    }
+
+    /// Whether a surface's function is below zero all along. Its slope along the segment bounds it
+    /// much better than the segment's box does.
+    fn is_below(&self, surface: usize, segment @ [from, to]: [Vec3; 2]) -> Option<bool> {
+        let margin = MARGIN * self.solid.unit;
+        let [range, slopes @ ..] = self.solid.enclose(surface, Aabb::around(segment).grown(margin));
+        let [middle, ..] =
+            self.solid.enclose(surface, Aabb::around([from.lerp(&to, 0.5)]).grown(margin));
+        let rise = (0..3).map(|axis| slopes[axis].scaled((to[axis] - from[axis]) / 2.0));
+        let [low, high] = rise.fold([0.0; 2], |[low, high], part| [low + part.lo, high + part.hi]);
+        let spread = if (low + high).is_finite() { high.max(-low) } else { f64::INFINITY };
+        let is_above = range.lo > 0.0 || middle.lo > spread;
+        (is_above || range.hi < 0.0 || middle.hi < -spread).then_some(!is_above)
+    }
+}

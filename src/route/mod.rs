@@ -1,0 +1,108 @@
+//! A path for a point around a CSG solid, or a proof that there is none.
+//!
+//! The free space is meshed with its certificate, so each of its shells is a wall. One that has
+//! just one end point within it proves that no path exists. Otherwise a path leads from each end
+//! to a wall and along the walls, which finds any passage that the mesh has. Only a path that is
+//! shown clear of the true solid is returned. Not promised: the shortest one.
+
+mod clearance;
+mod ladder;
+#[cfg(test)]
+mod tests;
+mod walls;
+
+use clearance::Clearance;
+use walls::{Walls, Way};
+
+use crate::control::Control;
+use crate::error::{Error, Result};
+use crate::expr;
+use crate::extract::certified;
+use crate::math::{Aabb, Vec3};
+use crate::mesh::least_tolerance;
+
+/// Each has a mesh this much finer than the one before.
+const ATTEMPTS: u64 = 3;
+const REFINEMENT: f64 = 6.0;
+const SHORTENINGS: usize = 4;
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Route {
+    Found(Vec<Vec3>),
+    Impossible,
+    Unknown,
+}
+
+pub(crate) fn find(
+    expression: &str,
+    bounds: Aabb,
+    ends: [Vec3; 2],
+    mut tolerance: f64,
+    control: &Control,
+) -> Result<Route> {
+    let solid = expr::compile_unbounded(expression, bounds, control)?;
+    let clearance = Clearance { solid: &solid, bounds, control };
+    for (field, end) in ["analyze.route.from", "analyze.route.to"].into_iter().zip(ends) {
+        if !clearance.is_clear([end; 2])? {
+            let place = if bounds.with(end) == bounds {
+                "inside the solid, or on it"
+            } else {
+                "outside `source.bounds`"
+            };
+            return Err(Error::invalid_job(
+                field,
+                format!("the point {:?} is {place}", end.as_slice()),
+            ));
+        }
+    }
+    if clearance.is_clear(ends)? {
+        return Ok(Route::Found(ends.to_vec()));
+    }
+    let free = expr::compile_complement(expression, bounds, control)?;
+    for attempt in 0..ATTEMPTS {
+        tolerance = tolerance.max(least_tolerance(bounds));
+        let extraction = certified::extract(&free, tolerance, certified::MAX_CELLS, control)?;
+        if extraction.mesh.triangles().is_empty() {
+            break;
+        }
+        match Walls::new(&extraction, control)?.way(ends, &clearance, attempt)? {
+            Way::Barred => return Ok(Route::Impossible),
+            Way::Along(stations) => {
+                if let Some(points) = ladder::climb(&stations, &clearance)? {
+                    return Ok(Route::Found(shortened(points, &clearance)?));
+                }
+            }
+            Way::Unsettled => {}
+        }
+        tolerance /= REFINEMENT;
+    }
+    Ok(Route::Unknown)
+}
+
+/// Cuts each corner as far as a straight line can, from one end and then from the other.
+fn shortened(mut points: Vec<Vec3>, clearance: &Clearance) -> Result<Vec<Vec3>> {
+    let Aabb { min, max } = clearance.bounds;
+    for _ in 0..2 * SHORTENINGS {
+        let parts = |ends: &[Vec3]| {
+            let [from, to] = [ends[0], ends[1]];
+            [0.25, 0.5, 0.75]
+                .map(|share| from.lerp(&to, share).sup(&min).inf(&max))
+                .into_iter()
+                .chain([to])
+        };
+        points = Vec::from_iter(
+            points.first().copied().into_iter().chain(points.windows(2).flat_map(parts)),
+        );
+        let (mut kept, mut at) = (vec![points[0]], 0);
+        while at + 1 < points.len() {
+            let mut stride = points.len() - 1 - at;
+            while stride > 1 && !clearance.is_clear([points[at], points[at + stride]])? {
+                stride -= stride.div_ceil(8);
+            }
+            at += stride;
+            kept.push(points[at]);
+        }
+        points = kept.into_iter().rev().collect();
+    }
+    Ok(points)
+}
