@@ -7,6 +7,7 @@
 
 mod clearance;
 mod ladder;
+mod taut;
 #[cfg(test)]
 mod tests;
 mod walls;
@@ -24,7 +25,6 @@ use crate::mesh::least_tolerance;
 /// Each has a mesh this much finer than the one before.
 const ATTEMPTS: u64 = 3;
 const REFINEMENT: f64 = 6.0;
-const SHORTENINGS: usize = 4;
 
 #[derive(Debug, PartialEq)]
 pub(crate) enum Route {
@@ -69,7 +69,7 @@ pub(crate) fn find(
             Way::Barred => return Ok(Route::Impossible),
             Way::Along(stations) => {
                 if let Some(points) = ladder::climb(&stations, &clearance)? {
-                    return Ok(Route::Found(shortened(points, &clearance)?));
+                    return Ok(Route::Found(taut::pulled(points, &clearance)?));
                 }
             }
             Way::Unsettled => {}
@@ -77,32 +77,4 @@ pub(crate) fn find(
         tolerance /= REFINEMENT;
     }
     Ok(Route::Unknown)
-}
-
-/// Cuts each corner as far as a straight line can, from one end and then from the other.
-fn shortened(mut points: Vec<Vec3>, clearance: &Clearance) -> Result<Vec<Vec3>> {
-    let Aabb { min, max } = clearance.bounds;
-    for _ in 0..2 * SHORTENINGS {
-        let parts = |ends: &[Vec3]| {
-            let [from, to] = [ends[0], ends[1]];
-            [0.25, 0.5, 0.75]
-                .map(|share| from.lerp(&to, share).sup(&min).inf(&max))
-                .into_iter()
-                .chain([to])
-        };
-        points = Vec::from_iter(
-            points.first().copied().into_iter().chain(points.windows(2).flat_map(parts)),
-        );
-        let (mut kept, mut at) = (vec![points[0]], 0);
-        while at + 1 < points.len() {
-            let mut stride = points.len() - 1 - at;
-            while stride > 1 && !clearance.is_clear([points[at], points[at + stride]])? {
-                stride -= stride.div_ceil(8);
-            }
-            at += stride;
-            kept.push(points[at]);
-        }
-        points = kept.into_iter().rev().collect();
-    }
-    Ok(points)
 }

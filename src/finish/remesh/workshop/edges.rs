@@ -92,16 +92,14 @@ impl Workshop<'_> {
             return false;
         }
         let blades = || self.edit.blades.iter();
-        let old_longest = self
+        let old_lengths = self
             .edit
             .old_triangles(patch)
             .flat_map(|[a, b, c]| [b - a, c - b, a - c])
             .map(|side| side.norm());
-        // An edge that is too long already will be split anyway.
-        let longest = old_longest
-            .filter(|&old| old > longest)
-            .map(|old| old + longest)
-            .fold(longest, f64::max);
+        // An edge that is far too long already will be split anyway.
+        let allowed = |old: f64| if old > 2.0 * longest { old + longest } else { old };
+        let longest = old_lengths.map(allowed).fold(longest, f64::max);
         let fits = |point: Vec3| {
             blades()
                 .all(|blade| blade.triangle[1..].iter().all(|far| (far - point).norm() <= longest))
