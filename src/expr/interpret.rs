@@ -14,7 +14,7 @@ use crate::error::{Kind, Result};
 /// Terms, once every call of a `fn` is written out.
 pub(super) const MAX_TERMS: usize = 2_000_000;
 /// Primitives, comparisons and operations, with each use of a `let` counted.
-const MAX_PARTS: usize = 500_000;
+pub(super) const MAX_PARTS: usize = 500_000;
 const MAX_DEPTH: usize = 10_000;
 
 struct Interpreter<'a, 'text> {

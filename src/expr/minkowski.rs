@@ -4,6 +4,7 @@
 use std::rc::Rc;
 
 use super::builtins::{Call, Value};
+use super::interpret::MAX_PARTS;
 use super::logic::{Gate, Logic};
 use super::op::{Frame, Op};
 use super::primitive::Primitive;
@@ -13,6 +14,8 @@ use crate::math::polytope::{HalfSpace, Polytope};
 use crate::math::{Aabb, Vec3};
 
 const MAX_SUMS: usize = 10_000;
+/// Of one piece. Each of its edges is tried with each of another's.
+const MAX_FACES: usize = 256;
 /// Of finding the pieces of one operand, whether they are solid or not.
 const MAX_CUTS: usize = 100_000;
 
@@ -26,11 +29,17 @@ pub(super) fn sum(call: &mut Call) -> Result<Value> {
         );
         return Err(call.arguments[0].1.refusal(Kind::TooLarge, message));
     }
-    let pairs = first.iter().flat_map(|own| second.iter().map(move |other| (own, other)));
-    let sums = pairs.map(|(own, other)| {
-        call.control.check().map(|()| Solid::new(Shape::Convex(own.plus(other))))
-    });
-    Ok(Shape::Union(sums.collect::<Result<_>>()?).into())
+    let (mut sums, mut parts) = (Vec::new(), 0);
+    for (own, other) in first.iter().flat_map(|own| second.iter().map(move |other| (own, other))) {
+        call.control.check()?;
+        sums.push(Solid::new(Shape::Convex(own.plus(other))));
+        parts += sums[sums.len() - 1].parts;
+        if parts > MAX_PARTS {
+            let message = format!("this sum has more than the limit of {MAX_PARTS} faces");
+            return Err(call.arguments[0].1.refusal(Kind::TooLarge, message));
+        }
+    }
+    Ok(Shape::Union(sums).into())
 }
 
 struct Operand<'a, 'b, 'text> {
@@ -133,7 +142,7 @@ impl Operand<'_, '_, '_> {
         let mut open = vec![(Polytope::of_box(bounds.grown(size / 8.0)), Rc::new((logic, sides)))];
         while let Some((cell, rest)) = open.pop() {
             self.call.control.check()?;
-            let (logic, sides) = &*rest;
+            let ((logic, sides), faces) = (&*rest, cell.face_count());
             let known = Vec::from_iter(sides.iter().map(|&side| cell.is_within(side)));
             let (left, kept) = logic.pruned(&known);
             if let Some(&first) = kept.first() {
@@ -144,9 +153,11 @@ impl Operand<'_, '_, '_> {
             } else if logic.holds(&known) {
                 self.pieces.push(cell);
             }
-            if self.cuts > MAX_CUTS || self.pieces.len() > MAX_SUMS {
-                let message =
-                    format!("this solid takes over {MAX_SUMS} convex pieces, or {MAX_CUTS} cuts");
+            if self.cuts > MAX_CUTS || self.pieces.len() > MAX_SUMS || faces > MAX_FACES {
+                let message = format!(
+                    "this solid is beyond the limits of {MAX_SUMS} convex pieces, {MAX_FACES} faces \
+                     for each, and {MAX_CUTS} cuts to find them"
+                );
                 return Err(self.call.arguments[self.index].1.refusal(Kind::TooLarge, message));
             }
         }

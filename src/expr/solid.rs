@@ -70,12 +70,7 @@ impl Solid {
         };
         match &self.shape {
             Shape::Primitive(primitive) if inside => primitive.bounds(frame, level),
-            Shape::Convex(Hull { sides, points }) if inside => {
-                let middle = points.iter().sum::<Vec3>() / points.len() as f64;
-                let depth = sides.iter().map(|side| -side.height(middle)).fold(f64::MAX, f64::min);
-                let grown = |point: &Vec3| frame.apply(point + (point - middle) * (level / depth));
-                Aabb::around(points.iter().map(grown))
-            }
+            Shape::Convex(hull) if inside => reach_of_sum(hull, frame, level),
             Shape::Primitive(_) | Shape::Convex(_) | Shape::Formula { .. } => EVERYWHERE,
             Shape::Complement(child) => child.reach(frame, level, !inside),
             Shape::Union(children) => gather(children, level, inside),
@@ -86,6 +81,19 @@ impl Solid {
             }
         }
     }
+}
+
+/// Moving its planes out by `level` adds no more than scaling it about its middle does.
+fn reach_of_sum(Hull { sides, corners }: &Hull, frame: &Frame, level: f64) -> Aabb {
+    let middles = corners.each_ref().map(|own| own.iter().sum::<Vec3>() / own.len() as f64);
+    let depth =
+        sides.iter().map(|side| -side.height(middles[0] + middles[1])).fold(f64::MAX, f64::min);
+    let [first, second] = [0, 1].map(|of| {
+        let grown =
+            |corner: &Vec3| frame.linear * (corner + (corner - middles[of]) * (level / depth));
+        Aabb::around(corners[of].iter().map(grown))
+    });
+    Aabb { min: first.min + second.min + frame.shift, max: first.max + second.max + frame.shift }
 }
 
 /// What one transform multiplies a field by, so that it stays about a distance.

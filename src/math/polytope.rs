@@ -31,10 +31,11 @@ pub(crate) struct Polytope {
     slack: f64,
 }
 
-/// A polytope by its faces' half spaces, with points whose hull it is.
+/// A sum of two polytopes, by its faces' half spaces.
 pub(crate) struct Hull {
     pub(crate) sides: Vec<HalfSpace>,
-    pub(crate) points: Vec<Vec3>,
+    /// Of the two.
+    pub(crate) corners: [Vec<Vec3>; 2],
 }
 
 impl Polytope {
@@ -53,6 +54,10 @@ impl Polytope {
         };
         let faces = (0..3).flat_map(|axis| [face(axis, min, -1.0), face(axis, max, 1.0)]);
         Self { faces: faces.collect(), slack: ON_PLANE * min.amax().max(max.amax()) }
+    }
+
+    pub(crate) fn face_count(&self) -> usize {
+        self.faces.len()
     }
 
     /// Once for each face that they are on.
@@ -112,18 +117,16 @@ impl Polytope {
             let [first, second] = pair.map(|[from, to]| (to - from).normalize());
             let Some(normal) = first.cross(&second).try_normalize(PARALLEL) else { continue };
             let is_outermost = |normal: &Vec3| {
-                (0..2).all(|of| pair[of][0].dot(normal) >= reach(of, *normal) - both[of].slack)
+                (0..2).all(|of| {
+                    corners[of]
+                        .iter()
+                        .all(|corner| (corner - pair[of][0]).dot(normal) <= both[of].slack)
+                })
             };
             normals.extend([normal, -normal].into_iter().filter(is_outermost));
         }
         let side = |normal: Vec3| HalfSpace { normal, offset: reach(0, normal) + reach(1, normal) };
-        Hull {
-            sides: distinct(normals, PARALLEL).into_iter().map(side).collect(),
-            points: corners[0]
-                .iter()
-                .flat_map(|first| corners[1].iter().map(move |second| first + second))
-                .collect(),
-        }
+        Hull { sides: distinct(normals, PARALLEL).into_iter().map(side).collect(), corners }
     }
 }
 
