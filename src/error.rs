@@ -68,6 +68,12 @@ impl Error {
         self
     }
 
+    /// As [`Self::at`], unless the cause lies outside the job.
+    pub(crate) fn about(self, path: String) -> Self {
+        let is_outside = matches!(self.kind, Kind::MemoryBusy | Kind::Deadline | Kind::Canceled);
+        if is_outside { self } else { self.at(path) }
+    }
+
     /// Names the file in an error about its content, and leaves other errors as they are.
     pub(crate) fn in_file(mut self, name: &str) -> Self {
         if matches!(self.kind, Kind::InvalidFile | Kind::TruncatedFile | Kind::NotSupported) {

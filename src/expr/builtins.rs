@@ -11,7 +11,7 @@ use super::primitive::Primitive;
 use super::solid::{Shape, Solid};
 use super::tokens::Place;
 use crate::control::Control;
-use crate::error::{Error, Result};
+use crate::error::{Error, Kind, Result};
 use crate::math::Vec3;
 
 #[derive(Clone)]
@@ -79,6 +79,10 @@ pub(super) static BUILTINS: [Builtin; 25] = [
     builtin("smooth_union(a, b, k)", |call| {
         let width = if call.constant(2)? == 0.0 { 0.0 } else { call.length(2)? };
         let parts = vec![call.solid(0)?, call.solid(1)?];
+        if let Some(index) = parts.iter().position(|part| width > 0.0 && part.triangles > 0) {
+            let message = "a mesh has no smooth field to blend; join it with `union`";
+            return Err(call.arguments[index].1.refusal(Kind::NotSupported, message));
+        }
         Ok(if width == 0.0 { Shape::Union(parts) } else { Shape::Blend(parts, width) }.into())
     }),
     builtin("minkowski(a, b)", minkowski::sum),

@@ -6,6 +6,7 @@ use super::interpret::MAX_TERMS;
 use super::kinks::{self, Piece};
 use super::logic::Gate;
 use super::op::{Binary, Frame, Node, Op};
+use super::placed_mesh::PlacedMesh;
 use super::primitive::Primitive;
 use super::scene::Tip;
 use super::solid::{Shape, Solid, least_stretch};
@@ -30,14 +31,16 @@ pub(super) struct Builder<'a> {
     pub(super) gates: Vec<Gate>,
     pub(super) surfaces: Surfaces,
     pub(super) tips: Vec<Tip>,
+    /// With the surface that stands for each, in the scene's units.
+    pub(super) meshes: Vec<(usize, PlacedMesh)>,
     steps: usize,
     pub(super) held: Vec<Reservation>,
 }
 
 impl<'a> Builder<'a> {
     pub(super) fn new(graph: &'a mut Graph, surfaces: Surfaces, control: &'a Control) -> Self {
-        let (gates, tips, held) = Default::default();
-        Self { graph, control, gates, surfaces, tips, steps: 0, held }
+        let (gates, tips, meshes, held) = Default::default();
+        Self { graph, control, gates, surfaces, tips, meshes, steps: 0, held }
     }
 
     /// The frames map from the world to the scene, and back.
@@ -77,6 +80,12 @@ impl<'a> Builder<'a> {
                     self.side(face, &frames[1], inside, true)?;
                 }
                 self.gates.push(Gate::of(inside, hull.sides.len()));
+                Ok(())
+            }
+            Shape::Mesh(mesh) => {
+                let (surface, _) = self.surfaces.add(Tape::new(vec![Op::Affine([0.0; 4])]), false);
+                self.meshes.push((surface, PlacedMesh { mesh: mesh.clone(), frame: frames[0] }));
+                self.gates.push(Gate::Side(surface as u32, inside));
                 Ok(())
             }
             &Shape::Formula { function, with_zero } => {
@@ -213,6 +222,9 @@ impl<'a> Builder<'a> {
             Shape::Convex(hull) => {
                 let faces = self.faces(hull);
                 faces[1..].iter().fold(faces[0], |all, &face| self.graph.max(all, face))
+            }
+            Shape::Mesh(_) => {
+                return Err(Kind::NotSupported.error("a mesh has no field").at(FIELD));
             }
             Shape::Formula { function, .. } => {
                 self.graph.radicands(*function).into_iter().fold(*function, |field, radicand| {

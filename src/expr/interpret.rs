@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::Meshes;
 use super::builtins::{Call, Value};
 use super::graph::Graph;
 use super::op::{Binary, Unary};
@@ -16,9 +17,12 @@ pub(super) const MAX_TERMS: usize = 2_000_000;
 /// Primitives, comparisons and operations, with each use of a `let` counted.
 pub(super) const MAX_PARTS: usize = 500_000;
 const MAX_DEPTH: usize = 10_000;
+/// Of meshes, with each use counted.
+const MAX_TRIANGLES: usize = 200_000_000;
 
 struct Interpreter<'a, 'text> {
     program: &'a Program<'text>,
+    meshes: &'a Meshes,
     graph: &'a mut Graph,
     control: &'a Control,
     lets: Vec<Value>,
@@ -26,9 +30,14 @@ struct Interpreter<'a, 'text> {
     depth: usize,
 }
 
-pub(super) fn run(program: &Program, graph: &mut Graph, control: &Control) -> Result<Rc<Solid>> {
+pub(super) fn run(
+    program: &Program,
+    meshes: &Meshes,
+    graph: &mut Graph,
+    control: &Control,
+) -> Result<Rc<Solid>> {
     let mut interpreter =
-        Interpreter { program, graph, control, lets: Vec::new(), terms: 0, depth: 0 };
+        Interpreter { program, meshes, graph, control, lets: Vec::new(), terms: 0, depth: 0 };
     for term in &program.lets {
         let value = interpreter.value(term, &[])?;
         interpreter.lets.push(value);
@@ -68,6 +77,9 @@ impl<'text> Interpreter<'_, 'text> {
             Value::Solid(solid) if solid.parts > MAX_PARTS => {
                 too_large(format!("has more than the limit of {MAX_PARTS} parts"))
             }
+            Value::Solid(solid) if solid.triangles > MAX_TRIANGLES => {
+                too_large(format!("has more than the limit of {MAX_TRIANGLES} triangles"))
+            }
             _ => self.finite(value, term.place),
         }
     }
@@ -88,6 +100,10 @@ impl<'text> Interpreter<'_, 'text> {
         match &term.form {
             Form::Number(number) => Ok(Value::Number(self.graph.constant(*number))),
             Form::Axis(axis) => Ok(Value::Number(self.graph.axis(*axis))),
+            Form::Mesh(name) => match self.meshes.get(*name) {
+                Some(mesh) => Ok(Shape::Mesh(mesh.clone()).into()),
+                None => Err(term.place.error(format!("there is no mesh {name:?}"))),
+            },
             Form::Let(index) => Ok(self.lets[*index].clone()),
             Form::Parameter(index) => Ok(parameters[*index].0.clone()),
             Form::Negated(inner) => {

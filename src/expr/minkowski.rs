@@ -115,7 +115,7 @@ impl Operand<'_, '_, '_> {
                 }
                 _ => Vec::new(),
             },
-            Shape::Primitive(_) | Shape::Blend(..) => Vec::new(),
+            Shape::Primitive(_) | Shape::Mesh(_) | Shape::Blend(..) => Vec::new(),
         };
         if planes.is_empty() {
             let message = "`minkowski` needs solids with flat faces: boxes, comparisons that are linear in \

@@ -126,7 +126,7 @@ impl Binary {
 }
 
 /// An affine map.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Frame {
     pub(super) linear: nalgebra::Matrix3<f64>,
     pub(super) shift: Vec3,

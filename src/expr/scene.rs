@@ -7,12 +7,14 @@ use super::graph::Graph;
 use super::jet::Lanes;
 use super::logic::Logic;
 use super::op::{Frame, Op};
+use super::placed_mesh::PlacedMesh;
 use super::solid::Solid;
 use super::surfaces::Surfaces;
 use super::tape::{Machine, Tape};
 use crate::control::{Control, Reservation};
 use crate::error::{Error, Kind, Result};
-use crate::math::{Aabb, Derivatives, Interval, Vec3, binade};
+use crate::math::units::Units;
+use crate::math::{Aabb, Derivatives, Interval, Vec3};
 
 /// Surfaces that are this close, in the scene's units, are flush. It is a little more than the
 /// mesher can tell apart.
@@ -21,16 +23,15 @@ const SIZES: std::ops::RangeInclusive<f64> = 1e-20..=1e20;
 /// Further from the origin than this many times its size, rounding takes a solid's detail.
 const MAX_REMOTENESS: f64 = 1e8;
 
-/// A solid in units of its own: it lies near the origin, and its longest side is from 1 to 2.
 pub(crate) struct Scene {
     pub(crate) logic: Logic,
     pub(crate) surfaces: Vec<Arc<Tape>>,
     pub(crate) tips: Vec<Tip>,
     /// In world units.
     pub(crate) world_bounds: Aabb,
-    /// A point of the world is `centre + unit * point`. The unit is a power of two.
-    pub(crate) centre: Vec3,
-    pub(crate) unit: f64,
+    pub(crate) units: Units,
+    /// Only an unbounded scene has any. Each has a surface that stands for it, whose tape is idle.
+    pub(crate) meshes: Vec<(usize, PlacedMesh)>,
     _held: Vec<Reservation>,
 }
 
@@ -53,7 +54,8 @@ impl Scene {
         graph: &mut Graph,
         control: &Control,
     ) -> Result<Self> {
-        Self::within(solid, usable_bounds(solid, clip)?, clip, graph, control)
+        let bounds = usable_bounds(solid, clip)?;
+        Self::within(solid, bounds, units_around(bounds)?, clip, graph, control)
     }
 
     /// Its cones are whole, and it has no tips.
@@ -63,7 +65,7 @@ impl Scene {
         graph: &mut Graph,
         control: &Control,
     ) -> Result<Self> {
-        let mut scene = Self::within(solid, bounds, None, graph, control)?;
+        let mut scene = Self::within(solid, bounds, units_around(bounds)?, None, graph, control)?;
         for Tip { point, cap, .. } in std::mem::take(&mut scene.tips) {
             if let Some([x, y, z, _]) = scene.surfaces[cap].as_plane() {
                 let through_point = Op::Affine([x, y, z, -point.dot(&Vec3::new(x, y, z))]);
@@ -73,24 +75,14 @@ impl Scene {
         Ok(scene)
     }
 
-    fn within(
+    pub(super) fn within(
         solid: &Solid,
         world_bounds: Aabb,
+        units @ Units { centre, unit }: Units,
         clip: Option<Aabb>,
         graph: &mut Graph,
         control: &Control,
     ) -> Result<Self> {
-        let size = (world_bounds.max - world_bounds.min).max();
-        if !SIZES.contains(&size) || world_bounds.centre().amax() > MAX_REMOTENESS * size {
-            return Err(Kind::TooLarge.error(format!(
-                "the solid is {size:e} long and {:e} from the origin; its length must be between \
-                 1e-20 and 1e20, and at least 1e-8 of that distance",
-                world_bounds.centre().amax()
-            )));
-        }
-        let unit = binade(size);
-        // A round centre keeps round coordinates round.
-        let centre = (world_bounds.centre() / unit).map(f64::round) * unit;
         let frames = [
             Frame::scaling(Vec3::repeat(unit.recip()), -centre / unit),
             Frame::scaling(Vec3::repeat(unit), centre),
@@ -99,24 +91,19 @@ impl Scene {
         let surfaces = Surfaces::new(FLUSH + 8.0 * f64::EPSILON * centre.amax() / unit);
         let mut builder = Builder::new(graph, surfaces, control);
         builder.clipped(solid, clip, &frames)?;
-        let Builder { gates, surfaces, tips, held, .. } = builder;
+        let Builder { gates, surfaces, tips, meshes, held, .. } = builder;
         let surfaces = surfaces.tapes.into_iter().map(Arc::new).collect();
-        Ok(Self { logic: Logic(gates), surfaces, tips, world_bounds, centre, unit, _held: held })
+        Ok(Self { logic: Logic(gates), surfaces, tips, world_bounds, units, meshes, _held: held })
     }
 
-    pub(crate) fn in_own_units(&self, Aabb { min, max }: Aabb) -> Aabb {
-        Aabb::around([min, max].map(|end| (end - self.centre) / self.unit))
-    }
-
-    pub(crate) fn to_world(&self, point: Vec3) -> Vec3 {
-        self.centre + point * self.unit
+    pub(crate) fn is_curved(&self) -> bool {
+        self.surfaces.iter().any(|surface| surface.as_plane().is_none())
     }
 
     /// A surface's function and its gradient. Here and below, all is in world units.
     pub(crate) fn probe(&self, surface: usize, point: Vec3) -> (f64, Vec3) {
-        let (value, gradient) =
-            self.surfaces[surface].with_gradient((point - self.centre) / self.unit);
-        (value, gradient / self.unit)
+        let (value, gradient) = self.surfaces[surface].with_gradient(self.units.to_own(point));
+        (value, gradient / self.units.unit)
     }
 
     pub(crate) fn along<const N: usize>(
@@ -125,21 +112,32 @@ impl Scene {
         point: Vec3,
         directions: [Vec3; N],
     ) -> [Derivatives; N] {
-        let directions = directions.map(|direction| direction / self.unit);
-        self.surfaces[surface].along((point - self.centre) / self.unit, directions).1
+        let directions = directions.map(|direction| direction / self.units.unit);
+        self.surfaces[surface].along(self.units.to_own(point), directions).1
     }
 
     /// The ranges of a surface's function and of its gradient.
     pub(crate) fn enclose(&self, surface: usize, around: Aabb) -> [Interval; 4] {
-        let boxes = Lanes::of_boxes([self.in_own_units(around)]);
+        let boxes = Lanes::of_boxes([self.units.box_to_own(around)]);
         let (jet, _) = Machine::default().enclose::<4>(&self.surfaces[surface], &boxes);
         std::array::from_fn(|part| {
-            jet[part].at(0).scaled(if part == 0 { 1.0 } else { 1.0 / self.unit })
+            jet[part].at(0).scaled(if part == 0 { 1.0 } else { 1.0 / self.units.unit })
         })
     }
 }
 
-fn usable_bounds(solid: &Solid, clip: Option<Aabb>) -> Result<Aabb> {
+pub(super) fn units_around(bounds: Aabb) -> Result<Units> {
+    let (size, distance) = ((bounds.max - bounds.min).max(), bounds.centre().amax());
+    if !SIZES.contains(&size) || distance > MAX_REMOTENESS * size {
+        return Err(Kind::TooLarge.error(format!(
+            "the solid is {size:e} long and {distance:e} from the origin; its length must be between \
+             1e-20 and 1e20, and at least 1e-8 of that distance"
+        )));
+    }
+    Ok(Units::around(bounds))
+}
+
+pub(super) fn usable_bounds(solid: &Solid, clip: Option<Aabb>) -> Result<Aabb> {
     let bounds = clip.into_iter().fold(solid.bounds(), Aabb::common);
     let sides = bounds.max - bounds.min;
     if sides.min() <= 0.0 {

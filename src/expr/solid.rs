@@ -1,11 +1,13 @@
 //! A solid as the user built it, and its bounds.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::op::{Frame, Node};
 use super::primitive::Primitive;
 use crate::math::polytope::Hull;
 use crate::math::{Aabb, Vec3};
+use crate::mesh::Mesh;
 
 pub(super) struct Solid {
     pub(super) shape: Shape,
@@ -14,11 +16,15 @@ pub(super) struct Solid {
     pub(super) depth: usize,
     /// Whether it has a box, a cylinder, a cone or a Minkowski sum.
     pub(super) has_flat_faces: bool,
+    /// Of its meshes, with each use counted.
+    pub(super) triangles: usize,
 }
 
 pub(super) enum Shape {
     Primitive(Primitive),
     Convex(Hull),
+    /// It bounds a solid.
+    Mesh(Arc<Mesh>),
     /// Where a function is below zero.
     Formula {
         function: Node,
@@ -38,7 +44,9 @@ const EVERYWHERE: Aabb = Aabb { min: Aabb::EMPTY.max, max: Aabb::EMPTY.min };
 impl Solid {
     pub(super) fn new(shape: Shape) -> Rc<Self> {
         let children = match &shape {
-            Shape::Primitive(_) | Shape::Convex(_) | Shape::Formula { .. } => &[][..],
+            Shape::Primitive(_) | Shape::Convex(_) | Shape::Mesh(_) | Shape::Formula { .. } => {
+                &[][..]
+            }
             Shape::Complement(child) | Shape::Placed(child, _) => std::slice::from_ref(child),
             Shape::Union(all) | Shape::Intersection(all) | Shape::Blend(all, _) => all,
         };
@@ -49,7 +57,11 @@ impl Solid {
             shape,
             Shape::Convex(_) | Shape::Primitive(Primitive::Box(_) | Primitive::Cone { .. })
         ) || children.iter().any(|child| child.has_flat_faces);
-        Rc::new(Self { shape, parts, depth, has_flat_faces })
+        let triangles = match &shape {
+            Shape::Mesh(mesh) => mesh.triangles().len(),
+            _ => children.iter().map(|child| child.triangles).sum(),
+        };
+        Rc::new(Self { shape, parts, depth, has_flat_faces, triangles })
     }
 
     /// A box around the solid. It is infinite where no primitive confines the solid.
@@ -70,8 +82,13 @@ impl Solid {
         };
         match &self.shape {
             Shape::Primitive(primitive) if inside => primitive.bounds(frame, level),
+            Shape::Mesh(mesh) if inside => {
+                Aabb::around(mesh.vertices().map(|point| frame.apply(point.into())))
+            }
             Shape::Convex(hull) if inside => reach_of_sum(hull, frame, level),
-            Shape::Primitive(_) | Shape::Convex(_) | Shape::Formula { .. } => EVERYWHERE,
+            Shape::Primitive(_) | Shape::Convex(_) | Shape::Mesh(_) | Shape::Formula { .. } => {
+                EVERYWHERE
+            }
             Shape::Complement(child) => child.reach(frame, level, !inside),
             Shape::Union(children) => gather(children, level, inside),
             Shape::Intersection(children) => gather(children, level, !inside),

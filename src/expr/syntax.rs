@@ -9,13 +9,15 @@ use crate::error::{Error, Kind, Result};
 const MAX_NESTING: usize = 2000;
 const MAX_PARAMETERS: usize = 256;
 const GIVEN: [&str; 4] = ["x", "y", "z", "pi"];
-const UNSUPPORTED: [&str; 1] = ["mesh"];
+const MESH: &str = "mesh";
 
 pub(super) struct Program<'a> {
     /// What each `let` and each `fn` stands for.
     pub(super) lets: Vec<Term<'a>>,
     pub(super) functions: Vec<Term<'a>>,
     pub(super) result: Term<'a>,
+    /// Each use of `mesh`, with the name that it is given.
+    pub(super) meshes: Vec<(&'a str, Place<'a>)>,
 }
 
 pub(super) struct Term<'a> {
@@ -26,6 +28,7 @@ pub(super) struct Term<'a> {
 pub(super) enum Form<'a> {
     Number(f64),
     Axis(usize),
+    Mesh(&'a str),
     Let(usize),
     Parameter(usize),
     Negated(Box<Term<'a>>),
@@ -47,12 +50,13 @@ struct Parser<'a> {
     /// The name and the parameters of the `fn` that is being read.
     function: (&'a str, Vec<&'a str>),
     nesting: usize,
+    meshes: Vec<(&'a str, Place<'a>)>,
 }
 
 pub(super) fn parse(text: &str) -> Result<Program<'_>> {
     let tokens = Tokens::new(text)?;
-    let mut parser =
-        Parser { tokens, names: HashMap::default(), function: Default::default(), nesting: 0 };
+    let (names, function, meshes) = Default::default();
+    let mut parser = Parser { tokens, names, function, nesting: 0, meshes };
     let (mut lets, mut functions) = (Vec::new(), Vec::new());
     while let Token::Name(keyword @ ("let" | "fn")) = parser.tokens.token {
         parser.tokens.advance()?;
@@ -73,7 +77,7 @@ pub(super) fn parse(text: &str) -> Result<Program<'_>> {
     let result = parser.term(0)?;
     parser.tokens.skip(";")?;
     match parser.tokens.token {
-        Token::End => Ok(Program { lets, functions, result }),
+        Token::End => Ok(Program { lets, functions, result, meshes: parser.meshes }),
         Token::Sign("=") => {
             Err(parser.unexpected("the end", "compare with `<`, or define with `let`"))
         }
@@ -220,7 +224,7 @@ impl<'a> Parser<'a> {
             (Some(&Meaning::Let(index)), _) => Ok(Form::Let(index)),
             (None, Some(3)) => Ok(Form::Number(std::f64::consts::PI)),
             (None, Some(axis)) => Ok(Form::Axis(axis)),
-            (None, None) if Builtin::named(name).is_none() => {
+            (None, None) if Builtin::named(name).is_none() && name != MESH => {
                 Err(self.unknown(name, place, "define it with `let` before it is used"))
             }
             _ => Err(place.error(format!(
@@ -257,12 +261,7 @@ impl<'a> Parser<'a> {
             _ if name == self.function.0 => Err(place.error(format!(
                 "{shown} calls itself, and there is no recursion; write the steps out"
             ))),
-            _ if UNSUPPORTED.contains(&name) => {
-                let message = format!(
-                    "{shown} is not supported by this version of isogenus; use primitives and formulas"
-                );
-                Err(place.refusal(Kind::NotSupported, message))
-            }
+            _ if name == MESH => self.mesh(),
             _ if self.value(name, place).is_ok() => {
                 Err(place.error(format!("{shown} is not a function; to multiply, write `*`")))
             }
@@ -270,10 +269,27 @@ impl<'a> Parser<'a> {
         }
     }
 
+    fn mesh(&mut self) -> Result<Form<'a>> {
+        let advice = "write `mesh(\"name\")`, with a name from `source.files`";
+        let Token::Quoted(name) = self.tokens.token else {
+            return Err(self.unexpected("a quoted name", advice));
+        };
+        self.meshes.push((name, self.tokens.place));
+        self.tokens.advance()?;
+        self.tokens.skip(",")?;
+        self.expect(")", advice).map(|()| Form::Mesh(name))
+    }
+
     fn unknown(&self, name: &str, place: Place, otherwise: &str) -> Error {
         let builtins = BUILTINS.iter().map(|builtin| -> &str { builtin.name() });
-        let known =
-            self.names.keys().chain(&self.function.1).chain(&GIVEN).copied().chain(builtins);
+        let known = self
+            .names
+            .keys()
+            .chain(&self.function.1)
+            .chain(&GIVEN)
+            .copied()
+            .chain(builtins)
+            .chain([MESH]);
         let lowered = name.to_lowercase();
         let likeness =
             |other: &str| (strsim::osa_distance(&lowered, &other.to_lowercase()), other.to_owned());

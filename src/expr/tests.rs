@@ -49,9 +49,13 @@ fn tape(seed: u64) -> Tape {
     let (mut graph, mut random) = (graph::Graph::default(), fastrand::Rng::with_seed(seed));
     let [a, b] = [(); 2].map(|()| {
         let text = format!("{} < 0", formula(&mut random, 1 + seed as u32 % 3));
-        let solid =
-            interpret::run(&syntax::parse(&text).unwrap(), &mut graph, &Control::unlimited())
-                .unwrap();
+        let solid = interpret::run(
+            &syntax::parse(&text).unwrap(),
+            &Meshes::new(),
+            &mut graph,
+            &Control::unlimited(),
+        )
+        .unwrap();
         let solid::Shape::Intersection(parts) = &solid.shape else { panic!("{text}") };
         let solid::Shape::Formula { function, .. } = parts[0].shape else { panic!("{text}") };
         function
@@ -65,7 +69,7 @@ fn value(tape: &Tape, point: Vec3) -> f64 {
 }
 
 fn holds(scene: &Scene, point: Vec3) -> bool {
-    let local = (point - scene.centre) / scene.unit;
+    let local = scene.units.to_own(point);
     let below = |surface: usize| u64::from(value(&scene.surfaces[surface], local) < 0.0);
     scene.logic.evaluate(&mut Vec::new(), below) & 1 == 1
 }

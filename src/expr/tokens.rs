@@ -9,7 +9,7 @@ pub(super) enum Token<'a> {
     Number(f64),
     Name(&'a str),
     Sign(&'a str),
-    Quoted,
+    Quoted(&'a str),
     End,
 }
 
@@ -45,7 +45,7 @@ impl Display for Token<'_> {
         match self {
             Self::Number(_) => formatter.write_str("a number"),
             Self::Name(text) | Self::Sign(text) => write!(formatter, "`{text:.60}`"),
-            Self::Quoted => formatter.write_str("a quoted name"),
+            Self::Quoted(_) => formatter.write_str("a quoted name"),
             Self::End => formatter.write_str("the end"),
         }
     }
@@ -118,7 +118,7 @@ fn first_token(text: &str) -> Result<(Token<'_>, usize), String> {
         '=' if text.starts_with("==") => Err("`==` gives no solid; compare with `<` or `>`".into()),
         '+' | '-' | '*' | '/' | '^' | '<' | '>' | '=' | '(' | ')' | ',' | ';' => sign(1),
         '"' => match text[1..].find('"') {
-            Some(end) => Ok((Token::Quoted, end + 2)),
+            Some(end) => Ok((Token::Quoted(&text[1..=end]), end + 2)),
             None => Err("this quote is never closed; add a `\"`".into()),
         },
         _ => {

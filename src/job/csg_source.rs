@@ -1,17 +1,27 @@
-//! The `csg` source, and its certificate.
+//! The `csg` source.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::certificate::Certificate;
 use super::journal::{Journal, Stage};
+use super::mesh_operand;
 use super::report::SourceReport;
 use super::stages::Surface;
+use crate::control::Control;
 use crate::error::{Error, Kind, Result};
-use crate::expr;
-use crate::extract::certified::{self, Extraction};
+use crate::expr::{self, Compiled, Expression, Meshes, Operand};
+use crate::extract::boolean::Phase;
+use crate::extract::certified::Extraction;
+use crate::finish::{Original, Simplified, simplify};
+use crate::input::InputFile;
 use crate::math::Aabb;
-use crate::mesh::least_tolerance;
+use crate::mesh::{Survey, least_tolerance};
 use crate::trim::Carrier;
+use crate::volume::Unit;
 use crate::warning::Warning;
 
 /// As a share of the diagonal of the bounds.
@@ -33,6 +43,10 @@ pub(crate) struct CsgSource {
     /// primitive confines needs it.
     #[serde(skip_serializing_if = "Option::is_none")]
     bounds: Option<[[f64; 3]; 2]>,
+    /// For each `mesh("name")`, its file: over HTTP an upload's id or the file name of a multipart
+    /// part, and otherwise a path.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(super) files: BTreeMap<String, String>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
@@ -54,29 +68,13 @@ pub(super) struct CsgReport {
     surfaces: usize,
     /// How many cells were examined.
     cells: usize,
+    /// The triangles of the meshes among the operands, with each placement counted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    mesh_triangles: Option<usize>,
 }
 
-/// What is proven of the mesh of a CSG solid.
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub(super) struct Certificate {
-    /// The mesh has the shells and the genus of the true solid.
-    pub(super) certified: bool,
-    /// The lowest and highest corner of each box in which the topology is not proven.
-    uncertain_regions: Vec<[[f64; 3]; 2]>,
-    /// No point of the mesh or of the true surface is further than this from the other. Null
-    /// unless certified.
-    hausdorff_bound: Option<f64>,
-}
-
-impl Certificate {
-    /// For a mesh that is no longer the one that was proven.
-    pub(super) fn revoke(&mut self) {
-        (self.certified, self.hausdorff_bound) = (false, None);
-    }
-
-    pub(super) fn widen(&mut self, by: f64) {
-        self.hausdorff_bound = self.hausdorff_bound.map(|bound| bound + by);
-    }
+pub(super) fn field_of_file(name: &str) -> String {
+    format!("source.files.{name}")
 }
 
 impl CsgSource {
@@ -89,20 +87,36 @@ impl CsgSource {
                 "these are the lowest corner and the highest, and must rise along each axis";
             return Err(Error::invalid_job("source.bounds", message));
         }
-        expr::check(&self.expression)
+        if let Some((name, _)) = self.files.iter().find(|(_, file)| file.is_empty()) {
+            return Err(Error::invalid_job(field_of_file(name), "a file must be named"));
+        }
+        self.named_meshes().map(drop)
+    }
+
+    pub(super) fn named_meshes(&self) -> Result<BTreeSet<&str>> {
+        let names = Vec::from_iter(self.files.keys().map(String::as_str));
+        expr::check(&self.expression, Some(&names)).map(BTreeSet::from_iter)
     }
 
     pub(super) fn clip(&self) -> Option<Aabb> {
         self.bounds.map(|corners| Aabb::around(corners.map(Into::into)))
     }
 
-    pub(super) fn surface(&self, journal: &mut Journal) -> Result<Surface> {
+    pub(super) fn surface(
+        &self,
+        find: &dyn Fn(&str) -> Result<InputFile>,
+        journal: &mut Journal,
+    ) -> Result<Surface> {
         let control = journal.control;
         journal.begin(Stage::Read)?;
-        let scene = expr::compile(&self.expression, self.clip(), control)?;
-        let Aabb { min, max } = scene.world_bounds;
-        let tolerance = self.tolerance.unwrap_or(DEFAULT_TOLERANCE * (max - min).norm());
-        let least = least_tolerance(scene.world_bounds);
+        let (meshes, unit) = self.operands(find, journal)?;
+        let solid =
+            Expression { text: &self.expression, meshes: &meshes }.compile(self.clip(), control)?;
+        let [bounds, extent] = solid.bounds();
+        let least = least_tolerance(extent);
+        let tolerance = self
+            .tolerance
+            .unwrap_or((DEFAULT_TOLERANCE * (bounds.max - bounds.min).norm()).max(least));
         if tolerance < least {
             let message =
                 format!("for bounds of this size and place, the least tolerance is {least:.1e}");
@@ -110,41 +124,108 @@ impl CsgSource {
         }
 
         journal.begin(Stage::Extract)?;
-        let Extraction { mesh, facets, uncertain, distance, flaws, cells } =
-            certified::extract(&scene, tolerance, certified::MAX_CELLS, control)?;
-        let near = uncertain.first().map(|region| format!("{:.6?}", region.centre().as_slice()));
-        if mesh.triangles().is_empty() {
-            let bounds = scene.world_bounds.corners();
-            let doubt = near.map(|near| format!(", unless near {near} it is too small to resolve"));
-            let message = format!(
-                "the surface is empty: nothing within {bounds:?} is solid and thicker than 3e-10 \
-                 of these bounds{}",
-                doubt.unwrap_or_default()
-            );
-            return Err(Kind::EmptySurface.error(message));
+        let mut made = crate::extract::of_solid(&solid, tolerance, control, &mut |phase| {
+            journal.begin(match phase {
+                Phase::Combine => Stage::Combine,
+                Phase::Verify => Stage::Verify,
+            })
+        })?;
+        if made.mesh.triangles().is_empty() {
+            return Err(emptiness(bounds, made.uncertain.first()));
         }
-        if let Some(near) = near {
-            let message = format!(
-                "the topology is not proven near {near}, where surfaces touch or a formula is not \
-                 smooth; `certificate.uncertain_regions` has all such places"
-            );
-            journal.warnings.push(Warning::new("not_certified", message));
+        let (mut surfaces, mut mesh_triangles, mut carrier) = (0, None, Carrier::Triangles);
+        match solid {
+            Compiled::Scene(scene) => {
+                surfaces = scene.surfaces.len();
+                carrier =
+                    Carrier::Solid { scene, facets: std::mem::take(&mut made.facets), tolerance };
+            }
+            Compiled::Composite(composite) => {
+                for operand in &composite.operands {
+                    match operand {
+                        Operand::Scene(scene) => surfaces += scene.surfaces.len(),
+                        Operand::Mesh(mesh) => {
+                            *mesh_triangles.get_or_insert(0) += mesh.triangle_count()
+                        }
+                    }
+                }
+                if composite.is_lone_mesh && self.tolerance.is_some() && made.flaws == 0 {
+                    journal.begin(Stage::Simplify)?;
+                    made = simplified(made, tolerance, control)?;
+                }
+            }
         }
-        if flaws > 0 {
-            let message =
-                format!("even in doubles, about {flaws} triangles are flat or cross others");
-            journal.warnings.push(Warning::new("precision_loss", message));
-        }
-        let certified = uncertain.is_empty() && flaws == 0;
-        let certificate = Certificate {
-            certified,
-            uncertain_regions: uncertain.iter().map(Aabb::corners).collect(),
-            hausdorff_bound: certified.then_some(distance),
-        };
-        let (bounds, surfaces) = (scene.world_bounds.corners(), scene.surfaces.len());
-        let source =
-            SourceReport::Csg(CsgReport { kind: self.kind, bounds, tolerance, surfaces, cells });
-        let carrier = Carrier::Solid { scene, facets, tolerance };
-        Ok(Surface { certificate: Some(certificate), carrier, ..Surface::new(mesh, source) })
+        let certificate = Some(Certificate::of(&made, &mut journal.warnings));
+        let (kind, bounds, cells) = (self.kind, bounds.corners(), made.cells);
+        let source = SourceReport::Csg(CsgReport {
+            kind,
+            bounds,
+            tolerance,
+            surfaces,
+            cells,
+            mesh_triangles,
+        });
+        Ok(Surface {
+            certificate,
+            carrier,
+            unit,
+            operands: meshes,
+            ..Surface::new(made.mesh, source)
+        })
     }
+
+    /// With their unit, if they all state the same.
+    fn operands(
+        &self,
+        find: &dyn Fn(&str) -> Result<InputFile>,
+        journal: &mut Journal,
+    ) -> Result<(Meshes, Option<Unit>)> {
+        let (control, mut meshes, mut units) = (journal.control, Meshes::new(), Vec::new());
+        if self.files.is_empty() {
+            return Ok((meshes, None));
+        }
+        let names = self.named_meshes()?;
+        let at_file = |name: &str, error: Error| error.about(field_of_file(name));
+        let share = |place: usize| {
+            place as f32 / names.len() as f32..(place + 1) as f32 / names.len() as f32
+        };
+        for (place, &name) in names.iter().enumerate() {
+            let read = || mesh_operand::read(&find(&self.files[name])?, control);
+            let (mesh, unit) =
+                control.within(share(place), read).map_err(|error| at_file(name, error))?;
+            meshes.insert(name.to_owned(), Arc::new(mesh));
+            units.push(unit);
+        }
+        journal.begin(Stage::Inspect)?;
+        for (place, (name, mesh)) in meshes.iter().enumerate() {
+            let inspect = || mesh_operand::require_solid(name, mesh, control);
+            control.within(share(place), inspect).map_err(|error| at_file(name, error))?;
+        }
+        units.dedup();
+        if units.iter().flatten().any(|unit| Some(unit) != units.iter().flatten().next()) {
+            let message = "the files state different units, and their coordinates are not converted; use `scale`";
+            journal.warnings.push(Warning::new("mixed_units", message));
+        }
+        Ok((meshes, if let [unit] = units[..] { unit } else { None }))
+    }
+}
+
+/// With as few triangles as what is left of the tolerance allows.
+fn simplified(made: Extraction, tolerance: f64, control: &Control) -> Result<Extraction> {
+    let survey = control.within(0.0..0.0, || Survey::of(&made.mesh, control))?;
+    let original = Original::new(&made.mesh, &survey, control)?;
+    let Simplified { mesh, error } =
+        simplify(&original, Some(tolerance - made.distance), None, control)?;
+    Ok(Extraction { mesh, distance: (made.distance + error).min(tolerance), ..made })
+}
+
+fn emptiness(bounds: Aabb, doubt: Option<&Aabb>) -> Error {
+    let unless = |region: &Aabb| {
+        format!(", unless near {:.6?} it is too small to resolve", region.centre().as_slice())
+    };
+    Kind::EmptySurface.error(format!(
+        "the surface is empty: nothing within {:?} is solid and thicker than 3e-10 of these bounds{}",
+        bounds.corners(),
+        doubt.map(unless).unwrap_or_default()
+    ))
 }

@@ -7,6 +7,8 @@ use utoipa::ToSchema;
 
 use super::analyze::Analyze;
 use super::csg_source::CsgSource;
+#[cfg(feature = "server")]
+use super::csg_source::field_of_file;
 use super::expect::Expect;
 use super::finishing::{RemeshStage, SimplifyStage, SmoothStage};
 use super::mesh_source::MeshSource;
@@ -109,13 +111,15 @@ impl Job {
 
     /// Each file that the job names, with the path of the field that names it.
     #[cfg(feature = "server")]
-    pub(crate) fn files_mut(&mut self) -> Vec<(&'static str, &mut String)> {
+    pub(crate) fn files_mut(&mut self) -> Vec<(String, &mut String)> {
         match &mut self.source {
-            Source::Volume(source) => vec![("source.file", &mut source.file)],
+            Source::Volume(source) => vec![("source.file".into(), &mut source.file)],
             Source::Mesh(MeshSource { file, .. }) | Source::Octree(OctreeSource { file, .. }) => {
-                vec![("source.file", file)]
+                vec![("source.file".into(), file)]
             }
-            Source::Csg(_) => Vec::new(),
+            Source::Csg(source) => {
+                source.files.iter_mut().map(|(name, file)| (field_of_file(name), file)).collect()
+            }
         }
     }
 

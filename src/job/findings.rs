@@ -85,6 +85,14 @@ pub(super) fn merged<'a>(all: impl Iterator<Item = &'a Finding> + Clone) -> Vec<
     FINDINGS.into_iter().filter_map(of_kind).collect()
 }
 
+impl std::fmt::Display for Finding {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{}", self.code)?;
+        self.locations.first().map_or(Ok(()), |place| write!(formatter, " at {place:.6?}"))?;
+        write!(formatter, ": {}", self.message)
+    }
+}
+
 impl Finding {
     fn new(
         (code, counted): (&'static str, &str),

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::Job;
+use super::document::Source;
 use super::report::Timings;
 use crate::control::{Control, Meter};
 use crate::error::Result;
@@ -12,7 +13,10 @@ use crate::warning::Warning;
 #[derive(Clone, Copy)]
 pub(super) enum Stage {
     Read,
+    Inspect,
     Extract,
+    Combine,
+    Verify,
     Topology,
     Smooth,
     Simplify,
@@ -23,9 +27,9 @@ pub(super) enum Stage {
     Write,
 }
 
-const NAMES: [&str; 10] = [
-    "read", "extract", "topology", "smooth", "simplify", "remesh", "trim", "analyze", "report",
-    "write",
+const NAMES: [&str; 13] = [
+    "read", "inspect", "extract", "combine", "verify", "topology", "smooth", "simplify", "remesh",
+    "trim", "analyze", "report", "write",
 ];
 
 impl Stage {
@@ -52,7 +56,12 @@ impl<'a> Journal<'a> {
         let remesh = if job.remesh.is_some() { 2000.0 } else { 0.0 };
         let trim = if job.trim.is_some() { 100.0 } else { 0.0 };
         let analyze = if job.analyze.needs_manifold() { 300.0 } else { 15.0 };
-        let weights = [35.0, 20.0, topology, smooth, simplify, remesh, trim, analyze, 15.0, 15.0];
+        let has_meshes = matches!(&job.source, Source::Csg(source) if !source.files.is_empty());
+        let [inspect, combine, verify] = [if has_meshes { 40.0 } else { 0.0 }; 3];
+        let weights = [
+            35.0, inspect, 20.0, combine, verify, topology, smooth, simplify, remesh, trim,
+            analyze, 15.0, 15.0,
+        ];
         Self { control, warnings: Vec::new(), timings: Timings::default(), running: None, weights }
     }
 
@@ -105,7 +114,10 @@ impl<'a> Journal<'a> {
     fn add(&mut self, stage: Stage, milliseconds: f64) {
         let Timings {
             read,
+            inspect,
             extract,
+            combine,
+            verify,
             topology,
             smooth,
             simplify,
@@ -117,7 +129,10 @@ impl<'a> Journal<'a> {
         } = &mut self.timings;
         let sum = match stage {
             Stage::Read => read,
+            Stage::Inspect => inspect.get_or_insert_default(),
             Stage::Extract => extract,
+            Stage::Combine => combine.get_or_insert_default(),
+            Stage::Verify => verify.get_or_insert_default(),
             Stage::Topology => topology.get_or_insert_default(),
             Stage::Smooth => smooth.get_or_insert_default(),
             Stage::Simplify => simplify.get_or_insert_default(),

@@ -2,6 +2,7 @@
 
 mod analyze;
 mod artifacts;
+mod certificate;
 #[cfg(feature = "server")]
 mod contents;
 mod csg_source;
@@ -13,6 +14,7 @@ mod finishing;
 pub mod fuzzing;
 mod journal;
 mod measured;
+mod mesh_operand;
 mod mesh_source;
 mod octree_source;
 mod parse;

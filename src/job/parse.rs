@@ -21,7 +21,7 @@ const STAGES: [&str; 9] =
     ["source", "topology", "smooth", "simplify", "remesh", "trim", "analyze", "expect", "output"];
 
 /// Fields of the job format that this version cannot run.
-const UNSUPPORTED_FIELDS: [&str; 2] = ["/source/files", "/output/preview"];
+const UNSUPPORTED_FIELDS: [&str; 1] = ["/output/preview"];
 
 /// Reads no more than it takes to see that a file is too long.
 pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {

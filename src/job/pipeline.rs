@@ -108,7 +108,7 @@ fn surfaces(
         Source::Octree(source) => {
             source.surface(&find(&source.file)?, &job.output.formats, journal)?
         }
-        Source::Csg(source) => source.surface(journal)?,
+        Source::Csg(source) => source.surface(&find, journal)?,
         Source::Mesh(source) => source.surface(&find(&source.file)?, journal)?,
     };
     Ok((surface.source.clone(), vec![stages::finish(surface, job, journal)?]))

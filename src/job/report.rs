@@ -4,7 +4,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::analyze::Analysis;
-use super::csg_source::{Certificate, CsgReport};
+use super::certificate::Certificate;
+use super::csg_source::CsgReport;
 use super::expect::Check;
 use super::findings::{self, Finding};
 use super::finishing::Finishing;
@@ -130,7 +131,16 @@ pub(super) enum SourceReport {
 #[derive(Clone, Debug, Default, Serialize, ToSchema)]
 pub(super) struct Timings {
     pub(super) read: f64,
+    /// Testing that each mesh of an expression bounds a solid.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) inspect: Option<f64>,
     pub(super) extract: f64,
+    /// Cutting the operands of an expression with meshes along each other.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) combine: Option<f64>,
+    /// Rounding the result of that, and testing it exactly.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) verify: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) topology: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]

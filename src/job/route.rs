@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use super::csg_source::{CsgReport, CsgSource};
 use super::journal::Journal;
 use crate::error::Result;
+use crate::expr::{Expression, Meshes};
 use crate::math::{Aabb, Vec3};
 use crate::route::{self, Route};
 use crate::warning::Warning;
@@ -38,6 +39,7 @@ impl RouteRequest {
     pub(super) fn find(
         &self,
         source: &CsgSource,
+        meshes: &Meshes,
         meshed: &CsgReport,
         journal: &mut Journal,
     ) -> Result<RouteReport> {
@@ -47,7 +49,7 @@ impl RouteRequest {
             around.grown(ROOM * (around.max - around.min).max())
         });
         let (found, points) = match route::find(
-            &source.expression,
+            Expression { text: &source.expression, meshes },
             bounds,
             ends,
             meshed.tolerance,

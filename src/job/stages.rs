@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::analyze::Analysis;
-use super::csg_source::Certificate;
+use super::certificate::Certificate;
 use super::document::Source;
 use super::journal::{Journal, Stage};
 use super::measured::{MeshReport, TopologyReport};
@@ -11,6 +11,7 @@ use super::report::{Measures, SourceReport};
 use super::topology::EditedSamples;
 use super::{Job, findings, finishing, rounding};
 use crate::error::Result;
+use crate::expr::Meshes;
 use crate::formats::{Colour, Model};
 use crate::math::Aabb;
 use crate::mesh::{Mesh, Places, Survey, locate_self_intersections};
@@ -28,6 +29,8 @@ pub(super) struct Surface {
     /// For each vertex.
     pub(super) colours: Option<Vec<Colour>>,
     pub(super) source: SourceReport,
+    /// Of an expression, for its route.
+    pub(super) operands: Meshes,
     pub(super) unit: Option<Unit>,
     /// Whether the mesh is known to stay sound in each of the job's formats.
     pub(super) survives_rounding: bool,
@@ -48,6 +51,7 @@ impl Surface {
             carrier: Carrier::Triangles,
             colours: None,
             source,
+            operands: Meshes::new(),
             unit: None,
             survives_rounding: false,
             certificate: None,
@@ -98,6 +102,9 @@ pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> 
     if job.trim.is_none() {
         surface.carrier = Carrier::Triangles;
     }
+    if job.analyze.route.is_none() {
+        surface.operands.clear();
+    }
     if let (Some(stage), None) = (&job.topology, &surface.repair) {
         surface = stage.repair_mesh(surface, journal)?;
     }
@@ -133,7 +140,7 @@ pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> 
     if let (Some(route), Source::Csg(source), SourceReport::Csg(meshed)) =
         (&job.analyze.route, &job.source, &surface.source)
     {
-        analysis.route = Some(route.find(source, meshed, journal)?);
+        analysis.route = Some(route.find(source, &surface.operands, meshed, journal)?);
     }
 
     journal.begin(Stage::Report)?;

@@ -94,12 +94,15 @@ impl TrimStage {
         let [is_sheet, is_ridges] =
             [TrimMode::Sheet, TrimMode::Ridges].map(|mode| self.mode == mode);
         let is_not_positive = |number: Option<f64>| number.is_some_and(|number| number <= 0.0);
-        let has_function = matches!(source, Source::Csg(_) | Source::Volume(_));
+        let has_function = match source {
+            Source::Csg(source) => source.files.is_empty(),
+            other => matches!(other, Source::Volume(_)),
+        };
         let faults = [
             (
                 "mode",
                 is_ridges && !has_function,
-                "only a `csg` or a `volume` source has the derivatives that ridges need",
+                "only a volume, or an expression without `files`, has the derivatives that ridges need",
             ),
             (
                 "by",
@@ -124,7 +127,7 @@ impl TrimStage {
             ("tolerance", is_not_positive(self.tolerance), POSITIVE),
         ];
         Error::first_fault("trim", faults)?;
-        self.by.iter().try_for_each(|by| expr::check(by).map_err(in_trimmer))
+        self.by.iter().try_for_each(|by| expr::check(by, None).map(drop).map_err(in_trimmer))
     }
 
     fn tolerance(&self, carrier: &Carrier, bounds: Aabb) -> Result<f64> {
@@ -162,10 +165,9 @@ impl TrimStage {
             .map_err(|error| error.at("trim"))?;
         let carrier = std::mem::replace(&mut surface.carrier, Carrier::Triangles);
         let tolerance = self.tolerance(&carrier, bounds)?;
-        let by = self
-            .by
-            .as_ref()
-            .map(|by| expr::compile_unbounded(by, bounds, control).map_err(in_trimmer));
+        let by = self.by.as_ref().map(|by| {
+            expr::Expression::without_meshes(by).unbounded(bounds, control).map_err(in_trimmer)
+        });
         let operation = match (by.transpose()?, self.width) {
             (Some(by), None) => {
                 Operation::Sheet { by, keeps_inside: self.keep == Some(TrimKeep::Inside) }

@@ -8,6 +8,7 @@ pub(crate) mod polygon;
 pub(crate) mod polytope;
 pub(crate) mod triangle;
 mod union_find;
+pub(crate) mod units;
 
 pub(crate) use aabb::Aabb;
 pub(crate) use delaunay::Delaunay;

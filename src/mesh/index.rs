@@ -1,10 +1,10 @@
 //! Finds the triangles of a mesh that are near a box, a triangle or a point.
 
-use std::cell::LazyCell;
+use std::cell::{Cell, LazyCell};
 
 use super::bvh::{Bvh, Extent, Item, Node};
 use super::intersections::Sieve;
-use super::{Mesh, corners, with_points};
+use super::{Mesh, corners, widen, with_points};
 use crate::control::{Control, Reservation};
 use crate::error::Result;
 use crate::math::triangle::Triangle;
@@ -65,6 +65,23 @@ impl TriangleIndex {
     pub(crate) fn within(&self, bounds: Aabb, found: &mut impl FnMut(u32)) {
         let extent = Extent::of(bounds, self.origin);
         visit(self.tree.root(), &|other: &Extent| extent.overlaps(other), found);
+    }
+
+    /// `false` only if no triangle touches the box.
+    pub(crate) fn may_touch(&self, bounds: Aabb) -> bool {
+        let (extent, is_touched) = (Extent::of(bounds, self.origin), Cell::new(false));
+        let is_near = |other: &Extent| !is_touched.get() && extent.overlaps(other);
+        visit(self.tree.root(), &is_near, &mut |_| is_touched.set(true));
+        is_touched.get()
+    }
+
+    /// Gives the triangles for which `may_hold` accepts each box around them that it is shown.
+    pub(crate) fn select(&self, may_hold: impl Fn(Aabb) -> bool, found: &mut impl FnMut(u32)) {
+        let is_near = |extent: &Extent| {
+            let [min, max] = [extent.min.map(f32::next_down), extent.max.map(f32::next_up)];
+            may_hold(Aabb { min: self.origin + widen(min), max: self.origin + widen(max) })
+        };
+        visit(self.tree.root(), &is_near, found);
     }
 
     /// Gives every triangle that touches one, and some that do not.

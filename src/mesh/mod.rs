@@ -12,6 +12,7 @@ mod index;
 mod intersections;
 mod normals;
 mod places;
+mod polyhedron;
 mod rings;
 mod shells;
 mod soup;
@@ -34,6 +35,7 @@ pub(crate) use intersections::{
 };
 pub(crate) use normals::{split_at_creases, vertex_normals};
 pub(crate) use places::Places;
+pub(crate) use polyhedron::Polyhedron;
 pub(crate) use rings::open_vertices;
 pub(crate) use shells::{Shell, Survey};
 pub(crate) use soup::Soup;

@@ -1,20 +1,44 @@
 //! Proves by intervals that a segment touches nothing of a solid.
 
+use foldhash::HashMap;
+
 use crate::control::Control;
 use crate::error::Result;
 use crate::expr::logic::COLUMNS;
-use crate::expr::{Logic, Scene};
+use crate::expr::{Expression, Logic, Scene};
 use crate::math::{Aabb, Vec3};
+use crate::mesh::Polyhedron;
 
 /// In the scene's units. It is the margin of the certificate, and far above any rounding here.
 const MARGIN: f64 = 1e-10;
 /// A segment that takes more pieces than this counts as blocked.
 const MAX_PIECES: usize = 4096;
 
+/// The solid, as a route looks at it.
+pub(super) struct Obstacle {
+    scene: Scene,
+    /// By the surfaces that stand for them.
+    meshes: HashMap<usize, Polyhedron>,
+}
+
+#[derive(Clone, Copy)]
 pub(super) struct Clearance<'a> {
-    pub(super) solid: &'a Scene,
+    pub(super) solid: &'a Obstacle,
     pub(super) bounds: Aabb,
+    /// A mesh of the free space with nothing uncertain, and its distance from the true walls. Only
+    /// it tells where a mesh's face is flush with another, and cancels.
+    pub(super) free: Option<(&'a Polyhedron, f64)>,
     pub(super) control: &'a Control,
+}
+
+impl Obstacle {
+    pub(super) fn of(expression: Expression, bounds: Aabb, control: &Control) -> Result<Self> {
+        let (scene, mut meshes) = (expression.unbounded(bounds, control)?, HashMap::default());
+        for (surface, mesh) in &scene.meshes {
+            meshes.insert(*surface, mesh.polyhedron(|point| scene.units.to_world(point), control)?);
+        }
+        Ok(Self { scene, meshes })
+    }
 }
 
 impl Clearance<'_> {
@@ -22,9 +46,14 @@ impl Clearance<'_> {
     pub(super) fn is_clear(&self, segment: [Vec3; 2]) -> Result<bool> {
         self.control.check()?;
         let is_within = |end: &Vec3| end.sum().is_finite() && self.bounds.with(*end) == self.bounds;
-        let (surfaces, mut pieces) = (Vec::from_iter(0..self.solid.surfaces.len()), MAX_PIECES);
+        let (surfaces, mut pieces) =
+            (Vec::from_iter(0..self.solid.scene.surfaces.len()), MAX_PIECES);
         Ok(segment.iter().all(is_within)
-            && self.misses(segment, &self.solid.logic, &surfaces, &mut pieces))
+            && self.misses(segment, &self.solid.scene.logic, &surfaces, &mut pieces))
+    }
+
+    fn margin(&self) -> f64 {
+        MARGIN * self.solid.scene.units.unit
     }
 
     /// The logic is over the listed surfaces of the scene.
@@ -47,7 +76,13 @@ impl Clearance<'_> {
         {
             return true;
         }
-        if *pieces == 0 || (to - from).amax() < MARGIN * self.solid.unit {
+        if kept.iter().any(|&place| self.solid.meshes.contains_key(&surfaces[place]))
+            && let Some((free, distance)) = self.free
+            && let Some(is_free) = free.side_of([from, to], distance + self.margin())
+        {
+            return is_free;
+        }
+        if *pieces == 0 || (to - from).amax() < self.margin() {
             return false;
         }
         *pieces -= 1;
@@ -61,10 +96,14 @@ impl Clearance<'_> {
     /// Whether a surface's function is below zero all along. Its slope along the segment bounds it
     /// much better than the segment's box does.
     fn is_below(&self, surface: usize, segment @ [from, to]: [Vec3; 2]) -> Option<bool> {
-        let margin = MARGIN * self.solid.unit;
-        let [range, slopes @ ..] = self.solid.enclose(surface, Aabb::around(segment).grown(margin));
+        let margin = self.margin();
+        if let Some(mesh) = self.solid.meshes.get(&surface) {
+            return mesh.side_of(segment, margin);
+        }
+        let [range, slopes @ ..] =
+            self.solid.scene.enclose(surface, Aabb::around(segment).grown(margin));
         let [middle, ..] =
-            self.solid.enclose(surface, Aabb::around([from.lerp(&to, 0.5)]).grown(margin));
+            self.solid.scene.enclose(surface, Aabb::around([from.lerp(&to, 0.5)]).grown(margin));
         let rise = (0..3).map(|axis| slopes[axis].scaled((to[axis] - from[axis]) / 2.0));
         let [low, high] = rise.fold([0.0; 2], |[low, high], part| [low + part.lo, high + part.hi]);
         let spread = if (low + high).is_finite() { high.max(-low) } else { f64::INFINITY };

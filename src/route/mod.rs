@@ -12,15 +12,15 @@ mod taut;
 mod tests;
 mod walls;
 
-use clearance::Clearance;
+use clearance::{Clearance, Obstacle};
 use walls::{Walls, Way};
 
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::expr;
-use crate::extract::certified;
+use crate::expr::Expression;
+use crate::extract::{self, certified::Extraction};
 use crate::math::{Aabb, Vec3};
-use crate::mesh::least_tolerance;
+use crate::mesh::{Polyhedron, least_tolerance};
 
 /// Each has a mesh this much finer than the one before.
 const ATTEMPTS: u64 = 3;
@@ -34,14 +34,14 @@ pub(crate) enum Route {
 }
 
 pub(crate) fn find(
-    expression: &str,
+    expression: Expression,
     bounds: Aabb,
     ends: [Vec3; 2],
     mut tolerance: f64,
     control: &Control,
 ) -> Result<Route> {
-    let solid = expr::compile_unbounded(expression, bounds, control)?;
-    let clearance = Clearance { solid: &solid, bounds, control };
+    let solid = Obstacle::of(expression, bounds, control)?;
+    let clearance = Clearance { solid: &solid, bounds, free: None, control };
     for (field, end) in ["analyze.route.from", "analyze.route.to"].into_iter().zip(ends) {
         if !clearance.is_clear([end; 2])? {
             let place = if bounds.with(end) == bounds {
@@ -58,14 +58,20 @@ pub(crate) fn find(
     if clearance.is_clear(ends)? {
         return Ok(Route::Found(ends.to_vec()));
     }
-    let free = expr::compile_complement(expression, bounds, control)?;
+    let free = expression.complement(bounds, control)?;
     for attempt in 0..ATTEMPTS {
-        tolerance = tolerance.max(least_tolerance(bounds));
-        let extraction = certified::extract(&free, tolerance, certified::MAX_CELLS, control)?;
-        if extraction.mesh.triangles().is_empty() {
+        tolerance = tolerance.max(least_tolerance(free.bounds()[1].union(bounds)));
+        let Extraction { mesh, uncertain, distance, flaws, .. } =
+            extract::of_solid(&free, tolerance, control, &mut |_| Ok(()))?;
+        if mesh.triangles().is_empty() {
             break;
         }
-        match Walls::new(&extraction, control)?.way(ends, &clearance, attempt)? {
+        let space = Polyhedron::new(mesh, control)?;
+        let is_certified = uncertain.is_empty() && flaws == 0;
+        let clearance = Clearance { free: is_certified.then_some((&space, distance)), ..clearance };
+        match Walls::new(&space, &uncertain, distance, flaws > 0, control)?
+            .way(ends, &clearance, attempt)?
+        {
             Way::Barred => return Ok(Route::Impossible),
             Way::Along(stations) => {
                 if let Some(points) = ladder::climb(&stations, &clearance)? {

@@ -8,10 +8,16 @@ const HOLLOW_BALL: &str = "difference(sphere(4), sphere(3))";
 fn route(expression: &str, from: [f64; 3], to: [f64; 3]) -> Result<Route> {
     let (bounds, control) =
         (Aabb { min: Vec3::repeat(-8.0), max: Vec3::repeat(8.0) }, Control::unlimited());
-    let found = find(expression, bounds, [from.into(), to.into()], 0.2, &control)?;
+    let found = find(
+        Expression::without_meshes(expression),
+        bounds,
+        [from.into(), to.into()],
+        0.2,
+        &control,
+    )?;
     if let Route::Found(points) = &found {
         assert_eq!([points[0], points[points.len() - 1]], [from.into(), Vec3::from(to)]);
-        let scene = expr::compile_unbounded(expression, bounds, &control)?;
+        let scene = Expression::without_meshes(expression).unbounded(bounds, &control)?;
         for point in points.windows(2).flat_map(|ends| {
             (0..=2000).map(|step| ends[0].lerp(&ends[1], f64::from(step) / 2000.0))
         }) {

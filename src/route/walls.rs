@@ -7,11 +7,10 @@ use super::clearance::Clearance;
 use super::ladder::Station;
 use crate::control::{Control, List};
 use crate::error::Result;
-use crate::extract::certified::Extraction;
-use crate::math::triangle::{crossing_of_ray, nearest_point, unit_normal};
+use crate::math::triangle::{crossing_of_ray, unit_normal};
 use crate::math::{Aabb, Vec3, mixed, polygon};
 use crate::mesh::half_edges::{self, NONE, face};
-use crate::mesh::{Mesh, Survey, TriangleIndex};
+use crate::mesh::{Mesh, Polyhedron, Survey};
 
 const PURPOSE: &str = "finding the route";
 /// How many places near an end point are tried, for one that the mesh's error cannot reach.
@@ -27,11 +26,13 @@ pub(super) enum Way {
 }
 
 pub(super) struct Walls<'a> {
-    extraction: &'a Extraction,
+    space: &'a Polyhedron,
+    uncertain: &'a [Aabb],
+    /// How far the mesh may be from the true walls.
+    error: f64,
     /// It faces out of the free space.
     mesh: &'a Mesh,
     survey: Survey,
-    index: TriangleIndex,
     twins: List<u32>,
     /// For each face, whether it is at an uncertain region.
     is_doubtful: List<bool>,
@@ -47,23 +48,27 @@ struct Hit {
 }
 
 impl<'a> Walls<'a> {
-    pub(super) fn new(extraction: &'a Extraction, control: &'a Control) -> Result<Self> {
-        let mesh = &extraction.mesh;
-        let index = TriangleIndex::of(mesh, control)?;
+    pub(super) fn new(
+        space: &'a Polyhedron,
+        uncertain: &'a [Aabb],
+        error: f64,
+        has_flaws: bool,
+        control: &'a Control,
+    ) -> Result<Self> {
+        let mesh = &space.mesh;
         let mut is_doubtful =
-            List::filled(extraction.flaws > 0, mesh.triangles().len(), &control.budget, PURPOSE)?;
-        for region in &extraction.uncertain {
-            index.within(region.grown(extraction.distance), &mut |face| {
-                is_doubtful[face as usize] = true
-            });
+            List::filled(has_flaws, mesh.triangles().len(), &control.budget, PURPOSE)?;
+        for region in uncertain {
+            space.within(region.grown(error), &mut |face| is_doubtful[face as usize] = true);
         }
         let twins =
             half_edges::twins(mesh.triangles().as_flattened(), mesh.vertex_count(), control)?.0;
         Ok(Self {
-            extraction,
+            space,
+            uncertain,
+            error,
             mesh,
             survey: Survey::of(mesh, control)?,
-            index,
             twins,
             is_doubtful,
             control,
@@ -102,29 +107,20 @@ impl<'a> Walls<'a> {
         self.survey.shell_of(self.mesh.triangles()[face as usize][0])
     }
 
-    fn distance(&self, point: Vec3) -> f64 {
-        let offer = |face: u32| Some(nearest_point(&self.mesh.placed(face), point));
-        self.index
-            .nearest(point, f64::INFINITY, offer)
-            .map_or(0.0, |(_, nearest)| (nearest - point).norm())
-    }
-
     /// A point in sight of an end that is on the same side of the mesh as of the true walls. It
     /// is at no round coordinates, so that its ray grazes nothing.
     fn foothold(&self, end: Vec3, clearance: &Clearance, seed: u64) -> Result<Option<Vec3>> {
-        let (error, diagonal) =
-            (self.extraction.distance, (clearance.bounds.max - clearance.bounds.min).norm());
-        let reach = (self.distance(end) / 4.0).max(error).max(1e-9 * diagonal);
+        let (error, diagonal) = (self.error, (clearance.bounds.max - clearance.bounds.min).norm());
+        let reach = (self.space.distance(end) / 4.0).max(error).max(1e-9 * diagonal);
         for attempt in 0..FOOTHOLDS {
             let along = |axis: usize| {
                 mixed(seed << 32 | attempt << 2 | axis as u64) as i64 as f64 / i64::MAX as f64
             };
             let point =
                 end + Vec3::from_fn(|axis, _| along(axis)) * reach * (1 + attempt % 8) as f64;
-            let is_certain =
-                self.extraction.uncertain.iter().all(|region| region.with(point) != *region);
+            let is_certain = self.uncertain.iter().all(|region| region.with(point) != *region);
             if is_certain
-                && self.distance(point) > error
+                && self.space.distance(point) > error
                 && self.hits(point).len() % 2 == 1
                 && clearance.is_clear([end, point])?
             {
@@ -137,7 +133,7 @@ impl<'a> Walls<'a> {
     /// The nearest first.
     fn hits(&self, start: Vec3) -> Vec<Hit> {
         let mut hits = Vec::new();
-        self.index.within(
+        self.space.within(
             Aabb::around([start, Vec3::new(f64::INFINITY, start.y, start.z)]),
             &mut |face| {
                 let triangle = self.mesh.placed(face);

@@ -34,7 +34,9 @@ impl Subject {
     }
 
     fn by(&self, text: &str) -> Scene {
-        expr::compile_unbounded(text, self.survey().total().bounds, &Control::unlimited()).unwrap()
+        expr::Expression::without_meshes(text)
+            .unbounded(self.survey().total().bounds, &Control::unlimited())
+            .unwrap()
     }
 
     fn trimmed(&self, operation: Operation, tolerance: f64) -> Trimmed {

@@ -12,6 +12,7 @@ use crate::control::{Control, Reservation};
 use crate::error::{Kind, Result};
 use crate::expr::Scene;
 use crate::extract::piece::{self, Piece};
+use crate::extract::rounding::Unrounded;
 use crate::math::Vec3;
 use crate::mesh::{Editable, open_vertices};
 
@@ -29,9 +30,8 @@ pub(super) struct Assembler<'a> {
 }
 
 pub(super) struct Assembly {
-    pub(super) mesh: Editable<Facet>,
-    /// For each vertex, how many surfaces it is on.
-    pub(super) ranks: Vec<u8>,
+    /// A vertex's rank is how many surfaces it is on.
+    pub(super) cut: Unrounded<Facet>,
     _held: Reservation,
 }
 
@@ -136,7 +136,7 @@ impl Assembler<'_> {
             thin::thin(&mut mesh, few, &unpinned);
             control.check()?;
         }
-        Ok(Some(Assembly { mesh, ranks, _held: held }))
+        Ok(Some(Assembly { cut: Unrounded { mesh, ranks }, _held: held }))
     }
 }
 

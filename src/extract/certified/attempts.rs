@@ -9,14 +9,18 @@ use super::assemble::Assembler;
 use super::cut::{self, JITTER, Rules};
 use super::examine::Demands;
 use super::lattice::FLOOR;
-use super::round::{self, Rounded};
+use super::sheet::MARGIN;
 use super::subdivide::{Found, Leaf};
 use super::tetrahedra::Grading;
+use super::thin::Facet;
 use super::{ROUNDING_SHARE, THINNING_SHARE};
 use crate::control::Control;
 use crate::error::{Kind, Result};
 use crate::expr::Scene;
+use crate::extract::rounding::{self, Precision, Rounded, Target};
+use crate::math::units::{GRAIN, Units};
 use crate::math::{Aabb, Vec3};
+use crate::mesh::Editable;
 
 const MAX_ATTEMPTS: u64 = 8;
 /// How many meshes are rounded to float32, and how many in all.
@@ -25,18 +29,19 @@ const MAX_ROUNDINGS: usize = 4;
 /// With more flaws than this, chance is not the cause, and nothing is thinned anywhere.
 const MAX_FLAWS: usize = 500;
 /// Thinning stays within this many times a cell's own error, as the walls near it may be that close.
-const THINNING_REACH: f64 = 8.0;
+pub(super) const THINNING_REACH: f64 = 8.0;
 
-/// The mesh with the fewest flaws. `tips` are as the [`Assembler`] takes them.
+/// The mesh with the fewest flaws. `tips` are as the [`Assembler`] takes them. In company,
+/// it is on the grid and in the scene's units.
 pub(super) fn best_mesh(
     scene: &Scene,
     Found { leaves, split, .. }: &Found,
     tips: &HashMap<usize, Vec3>,
-    Demands { lattice, thickness, .. }: Demands,
+    Demands { lattice, thickness, company, .. }: Demands,
     tolerance: f64,
     control: &Control,
-) -> Result<Rounded> {
-    let (mut best, mut flaws, mut roundings): (Option<Rounded>, Vec<Aabb>, _) =
+) -> Result<Rounded<Facet>> {
+    let (mut best, mut flaws, mut roundings): (Option<Rounded<Facet>>, Vec<Aabb>, _) =
         (None, Vec::new(), 0);
     let (mut grading, mut finer) = (Grading::of(split.iter(), control)?, Vec::new());
     for attempt in 0..MAX_ATTEMPTS {
@@ -58,17 +63,23 @@ pub(super) fn best_mesh(
             })
         };
         let assembler = Assembler { scene, leaves, grading: &grading, tips, control };
-        let Some(assembly) =
+        let Some(mut assembly) =
             assembler.run(&Rules { lattice, thickness, jitter: &jitter }, &allowance)?
         else {
             continue;
         };
-        let may_be_single = roundings < SINGLE_ROUNDINGS;
-        let Some(rounded) =
-            round::round(assembly, scene, may_be_single, ROUNDING_SHARE * tolerance, control)?
-        else {
-            continue;
+        let (units, precision, allowance) = match company {
+            Some(_) => (Units::OF_WORLD, Precision::Grid, MARGIN),
+            None if roundings < SINGLE_ROUNDINGS => {
+                (scene.units, Precision::Single, ROUNDING_SHARE * tolerance)
+            }
+            None => (scene.units, Precision::Double, ROUNDING_SHARE * tolerance),
         };
+        if company.is_some() {
+            level_upright_faces(&mut assembly.cut.mesh, scene);
+        }
+        let target = Target { units, precision, noise: 2.0 * JITTER, allowance };
+        let Some(rounded) = rounding::round(assembly.cut, target, control)? else { continue };
         flaws.extend(&rounded.flaws);
         roundings += 1;
         let kept =
@@ -97,4 +108,26 @@ pub(super) fn best_mesh(
              that almost coincide",
         )
     })
+}
+
+/// Takes the jitter off each plane across an axis, so that it can be flush with a mesh's face.
+fn level_upright_faces(mesh: &mut Editable<Facet>, scene: &Scene) {
+    let level = |facet: &Facet| {
+        let [x, y, z, constant] = scene.surfaces[facet.lies_on()? as usize].as_plane()?;
+        let (normal, axis) = (Vec3::new(x, y, z), Vec3::new(x, y, z).iamax());
+        (normal.abs().sum() - normal.amax() < 1e-14).then_some((axis, -constant / normal[axis]))
+    };
+    for triangle in 0..mesh.facets.len() {
+        let Some((corners, (axis, level))) =
+            mesh.corners(triangle).zip(level(&mesh.facets[triangle]))
+        else {
+            continue;
+        };
+        for vertex in corners {
+            let along = &mut mesh.points[vertex as usize][axis];
+            if (*along - level).abs() < GRAIN {
+                *along = level;
+            }
+        }
+    }
 }

@@ -3,6 +3,8 @@
 
 use std::sync::Arc;
 
+use super::attempts::THINNING_REACH;
+use super::company::Company;
 use super::lattice::{Cube, Lattice};
 use super::residue::Residue;
 use super::sheet::{MARGIN, Sheet};
@@ -25,6 +27,8 @@ pub(super) struct Demands<'a> {
     pub(super) distance: f64,
     /// For each surface, how far from zero its function may be where the surface is still cut.
     pub(super) thickness: &'a [f64],
+    /// The other operands, if the scene is part of a solid with meshes.
+    pub(super) company: Option<&'a Company<'a>>,
 }
 
 #[derive(Clone, Copy)]
@@ -97,11 +101,34 @@ impl<'a> Examiner<'a> {
                 self.kept_sheets.extend(kept.into_iter().map(|index| sheets[index]));
                 sheets = &self.kept_sheets;
             }
-            match verdict::judge(&residue.logic, sheets, reach, &mut self.stack) {
-                Some(Verdict { sight, has_gap }) if sight.distance <= self.demands.distance => {
-                    let has_room = !has_gap && sight.sine > 0.5;
-                    Fate::Certified(residue, Bound { distance: sight.distance, has_room })
-                }
+            let (most, company) = (self.demands.distance, self.demands.company);
+            let verdict = verdict::judge(&residue.logic, sheets, reach, &mut self.stack);
+            let bound = verdict.filter(|own| own.sight.distance <= most).and_then(
+                |Verdict { sight, has_gap }| {
+                    let centre = lattice.point(parent.child(lane).node([1; 3]));
+                    let near =
+                        Aabb::around([centre]).grown(reach + THINNING_REACH * sight.distance);
+                    let Some(company) =
+                        company.filter(|all| all.may_touch(near, &mut self.machine))
+                    else {
+                        return Some(Bound {
+                            distance: sight.distance,
+                            has_room: !has_gap && sight.sine > 0.5,
+                        });
+                    };
+                    let distance = company.distance(
+                        (&residue.logic, sheets),
+                        (centre, reach),
+                        &mut self.machine,
+                    )?;
+                    (distance <= most).then_some(Bound {
+                        distance: distance.max(sight.distance),
+                        has_room: false,
+                    })
+                },
+            );
+            match bound {
+                Some(bound) => Fate::Certified(residue, bound),
                 _ if level > self.uncertain_level => Fate::Open(residue, hope(sheets, reach)),
                 _ => Fate::Open(residue, 0.0),
             }

@@ -12,6 +12,7 @@
 mod arrangement;
 mod assemble;
 mod attempts;
+mod company;
 mod contact;
 mod cut;
 mod examine;
@@ -19,10 +20,8 @@ mod flats;
 mod guard;
 mod lattice;
 mod outline;
-mod polish;
 mod regions;
 mod residue;
-mod round;
 mod section;
 mod sheet;
 mod subdivide;
@@ -36,15 +35,18 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::rounding::Rounded;
 use crate::control::Control;
 use crate::error::Result;
 use crate::expr::{LANES, Machine, Scene};
 use crate::math::Aabb;
+use crate::math::units::Units;
 use crate::mesh::Mesh;
+pub(crate) use company::{Company, Member};
 use examine::Demands;
 use lattice::Lattice;
+pub(super) use regions::MAX_REGIONS;
 use residue::Residue;
-use round::Rounded;
 use subdivide::{CellBudget, Subdivision};
 
 /// The most cells that a job may look at.
@@ -53,13 +55,14 @@ pub(crate) const MAX_CELLS: usize = 100_000_000;
 /// The shares of the tolerance for interpolating, and for thinning. Rounding has the rest.
 const INTERPOLATION_SHARE: f64 = 0.65;
 const THINNING_SHARE: f64 = 0.32;
-const ROUNDING_SHARE: f64 = 1.0 - INTERPOLATION_SHARE - THINNING_SHARE;
+pub(super) const ROUNDING_SHARE: f64 = 1.0 - INTERPOLATION_SHARE - THINNING_SHARE;
 
 /// In world units.
 pub(crate) struct Extraction {
     /// Empty if the solid is.
     pub(crate) mesh: Mesh,
-    /// For each triangle, the surface of the scene that it stands for, if any.
+    /// For each triangle, the surface of the scene that it stands for, if any. With meshes among
+    /// the operands, it is empty.
     pub(crate) facets: Vec<Option<u32>>,
     /// Everywhere else, the topology is proven.
     pub(crate) uncertain: Vec<Aabb>,
@@ -76,14 +79,36 @@ pub(crate) fn extract(
     max_cells: usize,
     control: &Control,
 ) -> Result<Extraction> {
+    extract_in(scene, None, tolerance, max_cells, control)
+}
+
+/// For one operand of a solid with meshes. All that it returns is in the scene's units, and what is
+/// proven holds for that whole solid.
+pub(super) fn extract_among(
+    scene: &Scene,
+    company: &Company,
+    tolerance: f64,
+    max_cells: usize,
+    control: &Control,
+) -> Result<Extraction> {
+    extract_in(scene, Some(company), tolerance, max_cells, control)
+}
+
+fn extract_in(
+    scene: &Scene,
+    company: Option<&Company>,
+    tolerance: f64,
+    max_cells: usize,
+    control: &Control,
+) -> Result<Extraction> {
     let (tolerance, lattice) =
-        (tolerance / scene.unit, Lattice::around(scene.in_own_units(scene.world_bounds)));
+        (tolerance / scene.units.unit, Lattice::around(scene.units.box_to_own(scene.world_bounds)));
     let (whole, cells) =
         (Arc::new(Residue::whole(scene)), CellBudget { limit: max_cells, spent: 0.into() });
     let mut thickness = vec![0.0; scene.surfaces.len()];
     let distance = INTERPOLATION_SHARE * tolerance;
     let found = loop {
-        let demands = Demands { lattice: &lattice, distance, thickness: &thickness };
+        let demands = Demands { lattice: &lattice, distance, thickness: &thickness, company };
         let found = Subdivision { demands, cells: &cells, control }.run(&whole)?;
         match contact::thickened(&found.leaves, demands) {
             Some(more) => thickness = more,
@@ -94,7 +119,7 @@ pub(crate) fn extract(
     let (mut tips, mut machine) = (HashMap::default(), Machine::default());
     for few in scene.tips.chunks(LANES) {
         for (tip, is_alone) in few.iter().zip(regions::are_alone(few, &whole, &mut machine)) {
-            if is_alone {
+            if is_alone && !company.is_some_and(|all| all.may_touch(tip.around, &mut machine)) {
                 tips.insert(tip.cap, tip.point);
             } else {
                 uncertain.push(tip.around);
@@ -103,7 +128,7 @@ pub(crate) fn extract(
         control.check()?;
     }
 
-    let demands = Demands { lattice: &lattice, distance, thickness: &thickness };
+    let demands = Demands { lattice: &lattice, distance, thickness: &thickness, company };
     let Rounded { mesh, facets, moved, flaws } =
         attempts::best_mesh(scene, &found, &tips, demands, tolerance, control)?;
     let interpolated = found
@@ -111,13 +136,13 @@ pub(crate) fn extract(
         .iter()
         .filter_map(|leaf| leaf.bound)
         .fold(0.0, |most, bound| bound.distance.max(most));
-    let in_world =
-        |region: Aabb| Aabb::around([region.min, region.max].map(|end| scene.to_world(end)));
+    let thinned = facets.iter().fold(0.0, |most, facet| facet.error.max(most));
+    let units = if company.is_some() { Units::OF_WORLD } else { scene.units };
     Ok(Extraction {
         mesh,
-        facets,
-        uncertain: uncertain.into_iter().map(in_world).collect(),
-        distance: (interpolated + moved) * scene.unit,
+        facets: facets.iter().map(thin::Facet::lies_on).collect(),
+        uncertain: uncertain.into_iter().map(|region| units.box_to_world(region)).collect(),
+        distance: (interpolated + f64::from(thinned) + moved) * units.unit,
         flaws: flaws.len(),
         cells: cells.spent.into_inner(),
     })

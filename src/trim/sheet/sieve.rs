@@ -53,7 +53,7 @@ impl Sieve<'_> {
             let straight = Aabb::around(tiling.placed(tile));
             let most = if self.is_seated { (straight.max - straight.min).norm() } else { f64::MAX };
             let reach = (2.0 * tiling.carrier.reach()).min(most) + tiling.limits.grain;
-            let Aabb { min, max } = self.scene.in_own_units(straight.grown(reach));
+            let Aabb { min, max } = self.scene.units.box_to_own(straight.grown(reach));
             Item { tile, min: min.cast(), max: max.cast() }
         };
         let mut items: Vec<Item> = tiles.par_iter().map(item).collect();

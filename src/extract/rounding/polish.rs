@@ -5,12 +5,11 @@ use std::collections::{BTreeSet, VecDeque};
 
 use rayon::prelude::*;
 
-use super::thin::Facet;
 use crate::math::triangle::{Triangle, height};
 use crate::mesh::{Blade, Editable};
 
-pub(super) struct Polisher {
-    pub(super) mesh: Editable<Facet>,
+pub(super) struct Polisher<F> {
+    pub(super) mesh: Editable<F>,
     /// Of an edge's ends, that of the higher rank stays.
     ranks: Vec<u8>,
     /// How far the surface may move.
@@ -22,8 +21,8 @@ pub(super) struct Polisher {
     pending: VecDeque<usize>,
 }
 
-impl Polisher {
-    pub(super) fn new(mesh: Editable<Facet>, ranks: Vec<u8>, allowance: f64) -> Self {
+impl<F: Copy + Sync> Polisher<F> {
+    pub(super) fn new(mesh: Editable<F>, ranks: Vec<u8>, allowance: f64) -> Self {
         let (drifts, (fans, pending)) = (vec![0.0; ranks.len()], Default::default());
         Self { mesh, ranks, allowance, drifts, least: 0.0, fans, pending }
     }

@@ -1,49 +1,72 @@
-//! Rounds the mesh into the world, and tests the result exactly.
+//! Rounds the mesh of a CSG solid into the world, and tests the result exactly.
 
+mod polish;
+
+use polish::Polisher;
 use rayon::prelude::*;
 
-use super::assemble::Assembly;
-use super::cut::JITTER;
-use super::polish::Polisher;
 use crate::control::{Buffer, Control};
 use crate::error::Result;
-use crate::expr::Scene;
+use crate::math::units::{GRAIN, Units, on_grid};
 use crate::math::{Aabb, binade};
-use crate::mesh::{Mesh, Positions, Shell, Survey, flawed_triangles};
+use crate::mesh::{Editable, Mesh, Positions, Shell, Survey, flawed_triangles};
 
 /// Triangles are kept this many roundings high.
 const LEAST_HEIGHT: f64 = 4.0;
 /// Flawed ones are raised up to this many.
 const MOST_HEIGHT: f64 = 4096.0;
-/// Several times the jitter. Rounding to this takes it off round coordinates again.
-const GRAIN: f64 = 1.0 / (1_u64 << 35) as f64;
 
-/// Lengths and places are in the scene's units.
-pub(super) struct Rounded {
+/// Lengths and places here are in the solid's own units. `F` is what is known of a triangle.
+pub(super) struct Unrounded<F> {
+    pub(super) mesh: Editable<F>,
+    /// Of the ends of an edge that is too short, that of the higher rank stays.
+    pub(super) ranks: Vec<u8>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Precision {
+    /// Unless that is too coarse for the allowance.
+    Single,
+    Double,
+    /// Doubles on the grid that polyhedra are combined on.
+    Grid,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Target {
+    pub(super) units: Units,
+    pub(super) precision: Precision,
+    /// How far the vertices may be from their true places already. It is at most a grain.
+    pub(super) noise: f64,
+    /// How far anything may move.
+    pub(super) allowance: f64,
+}
+
+pub(super) struct Rounded<F> {
     pub(super) mesh: Mesh,
-    pub(super) facets: Vec<Option<u32>>,
-    /// How far the mesh is from the exact cut, at most.
+    pub(super) facets: Vec<F>,
+    /// How far the mesh has moved, at most.
     pub(super) moved: f64,
     /// Around the triangles and shells that still fail the tests.
     pub(super) flaws: Vec<Aabb>,
 }
 
-/// To float32 if it may, and if that moves nothing further than `allowance`. `None` unless the
-/// result is a closed oriented manifold.
-pub(super) fn round(
-    assembly: Assembly,
-    scene: &Scene,
-    may_be_single: bool,
-    allowance: f64,
+/// `None` unless the result is a closed oriented manifold.
+pub(super) fn round<F: Copy + Sync>(
+    Unrounded { mesh, ranks }: Unrounded<F>,
+    Target { units, precision, noise, allowance }: Target,
     control: &Control,
-) -> Result<Option<Rounded>> {
-    let Assembly { mesh, ranks, .. } = assembly;
-    let reach = mesh.points.iter().fold(0.0, |most, &point| scene.to_world(point).amax().max(most))
-        / scene.unit;
+) -> Result<Option<Rounded<F>>> {
+    let reach = mesh.points.iter().fold(0.0, |most, &point| units.to_world(point).amax().max(most))
+        / units.unit;
     let binade = binade(reach);
     let single_ulp = binade * f64::from(f32::EPSILON) + GRAIN;
-    let is_single = may_be_single && 3.0 * LEAST_HEIGHT * single_ulp < allowance;
-    let ulp = if is_single { single_ulp } else { binade * f64::EPSILON + 2.0 * JITTER };
+    let is_single = precision == Precision::Single && 3.0 * LEAST_HEIGHT * single_ulp < allowance;
+    let ulp = match precision {
+        _ if is_single => single_ulp,
+        Precision::Grid => GRAIN,
+        _ => binade * f64::EPSILON + noise,
+    };
 
     let all = 0..mesh.facets.len();
     let (mut polisher, mut least) =
@@ -52,10 +75,12 @@ pub(super) fn round(
     let mut last_flaws = usize::MAX;
     loop {
         let (used, triangles, kept) = polisher.mesh.finish();
-        let grained = |along: f64| if is_single { (along / GRAIN).round() * GRAIN } else { along };
+        // That takes the noise off round coordinates again.
+        let is_grained = is_single || precision == Precision::Grid;
+        let grained = |along: f64| if is_grained { on_grid(along) } else { along };
         // Adding zero turns -0 into 0.
         let place = |&vertex: &u32| {
-            scene.to_world(polisher.mesh.points[vertex as usize].map(grained)).add_scalar(0.0)
+            units.to_world(polisher.mesh.points[vertex as usize].map(grained)).add_scalar(0.0)
         };
         let positions = Positions::of(used.iter().map(place), !is_single, control)?;
         let mesh = Mesh {
@@ -81,28 +106,18 @@ pub(super) fn round(
             mended = polisher.polish(around.into_par_iter(), least);
         }
         if !mended {
-            let thinned = kept
-                .iter()
-                .fold(0.0, |most, &triangle| polisher.mesh.facets[triangle].error.max(most));
             let corners = flawed.into_iter().filter_map(|triangle| polisher.mesh.corners(triangle));
             let mut flaws =
                 Vec::from_iter(corners.map(|corners| Aabb::around(polisher.mesh.placed(corners))));
             // A shell this thin may have been turned inside out, with no triangle the worse for it.
-            let is_crushed = |shell: &&Shell| shell.volume.abs() < shell.area * ulp * scene.unit;
+            let is_crushed = |shell: &&Shell| shell.volume.abs() < shell.area * ulp * units.unit;
             flaws.extend(
-                survey
-                    .shells
-                    .iter()
-                    .filter(is_crushed)
-                    .map(|shell| scene.in_own_units(shell.bounds)),
+                survey.shells.iter().filter(is_crushed).map(|shell| units.box_to_own(shell.bounds)),
             );
             return Ok(Some(Rounded {
                 mesh,
-                facets: kept
-                    .iter()
-                    .map(|&triangle| polisher.mesh.facets[triangle].lies_on())
-                    .collect(),
-                moved: f64::from(thinned) + polisher.drift() + ulp,
+                facets: kept.iter().map(|&triangle| polisher.mesh.facets[triangle]).collect(),
+                moved: polisher.drift() + ulp,
                 flaws,
             }));
         }

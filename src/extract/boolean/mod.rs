@@ -1,0 +1,140 @@
+//! The boundary of a CSG solid that has meshes among its operands.
+//!
+//! Varadhan et al. sample such a solid on an octree, as they do any other. But a mesh is a
+//! polyhedron already, so here only the curved operands are sampled, and then all are cut along
+//! each other in exact arithmetic. `docs/certificate.md` has the argument.
+//!
+//! Promised: what [`super::certified`] promises, and that a mesh's triangles stay as they are
+//! unless they are cut, or too small for the precision of the result.
+
+mod cut;
+mod meet;
+mod operands;
+mod pinches;
+mod point;
+mod select;
+#[cfg(test)]
+mod tests;
+mod tiling;
+
+use cut::Arrangement;
+use operands::Operands;
+use pinches::Pinched;
+
+use super::certified::{Extraction, MAX_REGIONS, ROUNDING_SHARE};
+use super::rounding::{self, Precision, Rounded, Target, Unrounded};
+use crate::control::Control;
+use crate::error::{Error, Kind, Result};
+use crate::expr::Composite;
+use crate::math::units::{GRAIN, Units};
+use crate::math::{Aabb, Vec3};
+use crate::mesh::Editable;
+
+/// In the composite's units: how far surfaces that touch are moved apart, and the room around them.
+const PARTING: f64 = 1e-5;
+const REGION_MARGIN: f64 = 2.0 * PARTING;
+
+/// What follows the meshing of the curved operands.
+pub(crate) enum Phase {
+    Combine,
+    Verify,
+}
+
+fn too_fine() -> Error {
+    Kind::TooLarge.error(
+        "a mesh has detail below 1e-10 of the size of all operands together, where they are \
+         combined; look for tiny triangles, or an operand that is far larger than the rest",
+    )
+}
+
+pub(crate) fn extract(
+    composite: &Composite,
+    tolerance: f64,
+    control: &Control,
+    begin: &mut dyn FnMut(Phase) -> Result<()>,
+) -> Result<Extraction> {
+    let Operands { polyhedra, mut uncertain, distance, flaws, cells } =
+        operands::of(composite, tolerance, control)?;
+    let allowance = ROUNDING_SHARE * tolerance / composite.units.unit;
+
+    begin(Phase::Combine)?;
+    let mut arrangement = Arrangement::of(&polyhedra, control)?;
+    let _held = control.budget.reserve::<[u8; 2 * Editable::<()>::BYTES_PER_TRIANGLE]>(
+        arrangement.triangles.len(),
+        "the mesh",
+    )?;
+    let mut triangles = select::boundary(&arrangement, &polyhedra, &composite.logic, control)?;
+    let (mut points, first_shared) = (arrangement.points.to_vec(), arrangement.first_shared());
+    uncertain.append(&mut arrangement.marginal);
+    drop((arrangement, polyhedra));
+    if triangles.len() > Editable::<()>::MAX_TRIANGLES / 2
+        || triangles.iter().any(|&[a, b, c]| a == b || b == c || c == a)
+    {
+        return Err(too_fine());
+    }
+    let reach = PARTING.min(allowance);
+    let pinches =
+        Pinched { points: &mut points, triangles: &mut triangles, first_shared, reach }.part();
+    uncertain.extend(pinches.into_iter().map(|place| place.grown(REGION_MARGIN)));
+    uncertain.retain(|region| region.overlaps(&composite.bounds.grown(REGION_MARGIN)));
+
+    begin(Phase::Verify)?;
+    let (turn, unit) = (composite.turn, composite.units.unit);
+    let units = Units { centre: turn * composite.units.centre, unit };
+    points.iter_mut().for_each(|point| *point = turn * *point);
+    let Rounded { mesh, moved, flaws: own, .. } =
+        rounded(&points, &triangles, first_shared, units, allowance, control)?;
+    let in_world = |region: Aabb| {
+        let (centre, half) = (turn * region.centre(), turn.abs() * (region.max - region.min) / 2.0);
+        units.box_to_world(Aabb { min: centre - half, max: centre + half })
+    };
+    Ok(Extraction {
+        mesh,
+        facets: Vec::new(),
+        uncertain: gathered(uncertain).into_iter().map(in_world).collect(),
+        distance: (distance + moved) * unit,
+        flaws: flaws + own.len(),
+        cells,
+    })
+}
+
+/// To float32 if that leaves no flaw.
+fn rounded(
+    points: &[Vec3],
+    triangles: &[[u32; 3]],
+    first_shared: u32,
+    units: Units,
+    allowance: f64,
+    control: &Control,
+) -> Result<Rounded<()>> {
+    let round = |precision: Precision| {
+        let mesh = Editable::new(points.to_vec(), triangles.to_vec(), vec![(); triangles.len()]);
+        let ranks =
+            (0..points.len() as u32).map(|vertex| u8::from(vertex >= first_shared)).collect();
+        let target = Target { units, precision, noise: GRAIN, allowance };
+        rounding::round(Unrounded { mesh, ranks }, target, control)?.ok_or_else(too_fine)
+    };
+    let first = round(Precision::Single)?;
+    if first.flaws.is_empty() || first.mesh.has_doubles() {
+        Ok(first)
+    } else {
+        round(Precision::Double)
+    }
+}
+
+/// Joins those whose centres share a cell, in the finest grid that leaves few enough.
+fn gathered(mut regions: Vec<Aabb>) -> Vec<Aabb> {
+    let mut side = 1.0 / 64.0;
+    loop {
+        let cell = |region: &Aabb| {
+            <[f64; 3]>::from(region.centre() / side).map(|along| along.floor() as i64)
+        };
+        regions.sort_by_key(cell);
+        let joined = regions.chunk_by(|a, b| cell(a) == cell(b));
+        regions = joined.map(|near| near.iter().copied().fold(Aabb::EMPTY, Aabb::union)).collect();
+        if regions.len() <= MAX_REGIONS {
+            return regions;
+        }
+        side *= 2.0;
+    }
+}

@@ -1,0 +1,54 @@
+//! The certificate of a CSG mesh.
+
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::extract::certified::Extraction;
+use crate::math::Aabb;
+use crate::warning::Warning;
+
+/// What is proven of the mesh of a CSG solid.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub(super) struct Certificate {
+    /// The mesh has the shells and the genus of the true solid.
+    pub(super) certified: bool,
+    /// The lowest and highest corner of each box in which the topology is not proven.
+    uncertain_regions: Vec<[[f64; 3]; 2]>,
+    /// No point of the mesh or of the true surface is further than this from the other. Null
+    /// unless certified.
+    hausdorff_bound: Option<f64>,
+}
+
+impl Certificate {
+    pub(super) fn of(made: &Extraction, warnings: &mut Vec<Warning>) -> Self {
+        let Extraction { uncertain, distance, flaws, .. } = made;
+        if let Some(region) = uncertain.first() {
+            let message = format!(
+                "the topology is not proven near {:.6?}, where surfaces touch or a formula is not \
+                 smooth; `certificate.uncertain_regions` has all such places",
+                region.centre().as_slice()
+            );
+            warnings.push(Warning::new("not_certified", message));
+        }
+        if *flaws > 0 {
+            let message =
+                format!("even in doubles, about {flaws} triangles are flat or cross others");
+            warnings.push(Warning::new("precision_loss", message));
+        }
+        let certified = uncertain.is_empty() && *flaws == 0;
+        Self {
+            certified,
+            uncertain_regions: uncertain.iter().map(Aabb::corners).collect(),
+            hausdorff_bound: certified.then_some(*distance),
+        }
+    }
+
+    /// For a mesh that is no longer the one that was proven.
+    pub(super) fn revoke(&mut self) {
+        (self.certified, self.hausdorff_bound) = (false, None);
+    }
+
+    pub(super) fn widen(&mut self, by: f64) {
+        self.hausdorff_bound = self.hausdorff_bound.map(|bound| bound + by);
+    }
+}

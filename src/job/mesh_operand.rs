@@ -1,0 +1,36 @@
+//! Reads a mesh that an expression names, and refuses it unless it bounds a solid.
+
+use super::findings;
+use crate::control::Control;
+use crate::error::{Kind, Result};
+use crate::formats::{self, MeshFile};
+use crate::input::InputFile;
+use crate::mesh::{Mesh, Places, Survey, locate_self_intersections};
+use crate::volume::Unit;
+
+/// Its coordinates are as the file has them, as rounding could part faces that are flush.
+pub(super) fn read(file: &InputFile, control: &Control) -> Result<(Mesh, Option<Unit>)> {
+    let read = || {
+        let MeshFile { mut soup, unit, .. } = formats::read_mesh(file, control)?;
+        soup.has_doubles = true;
+        Ok((soup.into_mesh(0.0, control)?.0, unit))
+    };
+    read().map_err(|error: crate::Error| error.in_file(&file.name))
+}
+
+/// Faces without three distinct vertices were left out, and do no harm.
+pub(super) fn require_solid(name: &str, mesh: &Mesh, control: &Control) -> Result<()> {
+    if mesh.triangles().is_empty() {
+        return Err(Kind::EmptySurface.error(format!("the mesh {name:?} has no triangles")));
+    }
+    let survey = control.within(0.0..0.1, || Survey::of(mesh, control))?;
+    let crossings = control.within(0.1..1.0, || locate_self_intersections(mesh, control))?;
+    let found = findings::of(mesh, &survey, Some(&Places::default()), Some(crossings), control)?;
+    if found.is_empty() {
+        return Ok(());
+    }
+    let listed = Vec::from_iter(found.iter().map(ToString::to_string)).join(". ");
+    Err(Kind::NotManifold.error(format!(
+        "the mesh {name:?} bounds no solid. {listed}. A job with a `mesh` source lists more places, and can weld"
+    )))
+}
