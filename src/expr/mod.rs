@@ -11,6 +11,7 @@ mod kinks;
 pub(crate) mod logic;
 mod minkowski;
 mod op;
+mod pieces;
 mod placed_mesh;
 mod primitive;
 mod scene;

@@ -65,6 +65,22 @@ impl Polytope {
         self.faces.iter().flat_map(|face| face.1.iter().copied())
     }
 
+    /// A point inside.
+    pub(crate) fn middle(&self) -> Vec3 {
+        self.corners().sum::<Vec3>() / self.corners().count() as f64
+    }
+
+    pub(crate) fn sides(&self) -> impl Iterator<Item = HalfSpace> {
+        self.faces
+            .iter()
+            .map(|(normal, ring)| HalfSpace { normal: *normal, offset: normal.dot(&ring[0]) })
+    }
+
+    /// Zero for a point that counts as on the plane.
+    pub(crate) fn height(&self, side: HalfSpace, point: Vec3) -> f64 {
+        Some(side.height(point)).filter(|own| own.abs() > self.slack).unwrap_or(0.0)
+    }
+
     /// Whether it is within a half space. `None` if the plane cuts it.
     pub(crate) fn is_within(&self, side: HalfSpace) -> Option<bool> {
         let passes =
@@ -75,9 +91,7 @@ impl Polytope {
 
     /// The plane must cut it.
     pub(crate) fn clipped(&self, side: HalfSpace) -> Self {
-        let height = |point: Vec3| {
-            Some(side.height(point)).filter(|own| own.abs() > self.slack).unwrap_or(0.0)
-        };
+        let height = |point: Vec3| self.height(side, point);
         let (mut faces, mut cut) = (Vec::new(), Vec::new());
         for (normal, ring) in &self.faces {
             let kept = polygon::clipped(ring, height);
