@@ -7,7 +7,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import numpy as np
 from manifold3d import Manifold, Mesh, OpType
@@ -28,7 +27,7 @@ class Case:
     name: str
     rings: int
     expression: str
-    peer: Callable[[Any], Any]
+    peer: Callable[[Manifold], Manifold]
 
 
 def knot(rings: int) -> Arrays:
@@ -63,7 +62,7 @@ def write_ply(path: Path, mesh: Arrays) -> None:
     path.write_bytes(header.encode() + points.astype("<f4").tobytes() + faces.tobytes())
 
 
-def drilled(part: Any) -> Any:
+def drilled(part: Manifold) -> Manifold:
     drill = Manifold.cylinder(8, 0.25, 0.25, SEGMENTS, center=True)
     drills = [drill.translate((x, y, 0)) for x, y in HOLES]
     return Manifold.batch_boolean([part, *drills], OpType.Subtract)
@@ -116,7 +115,9 @@ def main() -> None:
                 "files": {"part": str(path)},
                 "tolerance": float(np.ptp(mesh[0], axis=0).max()) / 128,
             }
-            turns = [(run(source, Path(folder)).report, by_peer(case, mesh)) for _ in range(repeats)]
+            turns = [
+                (run(source, Path(folder)).report, by_peer(case, mesh)) for _ in range(repeats)
+            ]
             stages = [median(ours["timings_ms"][stage] for ours, _ in turns) for stage in STAGES]
             whole, alone = (median(theirs[part] for _, theirs in turns) for part in (0, 1))
             report, (_, _, euler) = turns[0]

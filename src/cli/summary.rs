@@ -214,8 +214,12 @@ impl Summary {
         let label = field("label").map(|label| format!("label {label}"));
         let label =
             label.or((!self.parts.is_empty()).then(|| counted(self.parts.len() as u64, "label")));
-        let surfaces =
-            field("surfaces").and_then(Value::as_u64).map(|count| counted(count, "surface"));
+        let count = |key: &str, what: &str| {
+            field(key)
+                .and_then(Value::as_u64)
+                .filter(|&count| count > 0)
+                .map(|count| counted(count, what))
+        };
         let tolerance = field("tolerance")
             .and_then(Value::as_f64)
             .map(|length| format!("tolerance {}", rounded(length)));
@@ -223,7 +227,8 @@ impl Summary {
             text("file"),
             shape,
             leaves,
-            surfaces,
+            count("mesh_triangles", "triangle"),
+            count("surfaces", "surface"),
             tolerance,
             text("dtype"),
             level,

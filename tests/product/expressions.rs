@@ -136,8 +136,9 @@ fn other_faults_name_their_cause() {
             "empty_surface",
             "do not overlap",
         ),
-        ("mesh(\"part\")", json!({}), "not_supported", "`mesh`"),
-        ("sphere(1)", json!({ "files": {} }), "not_supported", "source.files"),
+        ("mesh(\"part\")", json!({}), "invalid_job", "`source.files` has no \"part\""),
+        ("mesh(part)", json!({}), "invalid_job", "expected a quoted name"),
+        ("sphere(1)", json!({ "files": { "a": "" } }), "invalid_job", "source.files.a"),
     ] {
         let error = run(expression, source).unwrap_err();
         assert!(error.code() == code && error.to_string().contains(words), "{error}");

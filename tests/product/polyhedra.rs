@@ -1,7 +1,8 @@
-//! Minkowski sums and routes.
+//! Meshes in expressions, Minkowski sums and routes.
 
 use serde_json::{Value, json};
 
+use crate::support::meshes::{CUBE_OBJ, corner_stl};
 use crate::support::*;
 
 fn run(expression: &str, analyze: Value) -> Result<Value, isogenus::Error> {
@@ -70,4 +71,95 @@ fn without_bounds_a_route_has_room_around_the_solid() {
         &json!({ "source": job("a", json!({}))["source"], "analyze": route(0.0) }).to_string(),
     );
     assert_eq!(error.unwrap_err().path(), Some("analyze.route"));
+}
+
+/// `cube` reaches from 0 to 1.
+fn with_meshes(expression: &str, mut job: Value) -> Result<Value, isogenus::Error> {
+    let scratch = Scratch::new();
+    let crossed = format!(
+        "{CUBE_OBJ}v .5 .5 .5\nv 2 .5 .5\nv .5 2 .5\nv .5 .5 2\nf 9 11 10\nf 9 10 12\nf 9 12 11\nf 10 11 12\n"
+    );
+    job["source"]["files"] = json!({
+        "cube": scratch.write("cube.obj", CUBE_OBJ),
+        "open": scratch.write("open.stl", corner_stl(0.001)),
+        "crossed": scratch.write("crossed.obj", crossed),
+        "pretzel": std::path::absolute("examples/pretzel.ply").unwrap(),
+        "lost": scratch.path("lost.stl"),
+    });
+    job["source"]["type"] = json!("csg");
+    job["source"]["expression"] = json!(format!("let cube = mesh(\"cube\"); {expression}"));
+    scratch.run(&job).map(|outcome| json!(outcome.report()))
+}
+
+#[test]
+fn the_example_joins_a_mesh_to_primitives() {
+    let job = isogenus::Job::from_file("examples/pretzel-on-a-stand.json").unwrap();
+    let report = json!(isogenus::run(&job, Scratch::new().path("out")).unwrap().report());
+    assert_eq!((&report["passed"], warnings(&report)), (&json!(true), vec![]));
+}
+
+#[test]
+fn a_mesh_that_bounds_no_solid_is_refused_with_its_findings() {
+    for (name, code, words) in [
+        ("open", "not_manifold", "open_edge at ["),
+        ("crossed", "not_manifold", "self_intersection at ["),
+        ("lost", "file_not_found", "lost.stl"),
+    ] {
+        let error = with_meshes(&format!("union(cube, mesh(\"{name}\"))"), json!({})).unwrap_err();
+        assert_eq!((error.code(), error.path()), (code, Some(&*format!("source.files.{name}"))));
+        assert!(error.to_string().contains(words), "{error}");
+    }
+}
+
+#[test]
+fn what_needs_a_field_refuses_a_mesh() {
+    for (expression, job, path) in [
+        ("smooth_union(cube, sphere(1), 0.1)", json!({}), "source.expression"),
+        ("cube", json!({ "trim": { "mode": "sheet", "by": "mesh(\"cube\")" } }), "trim.by"),
+        ("cube", json!({ "trim": { "mode": "ridges", "width": 0.1 } }), "trim.mode"),
+    ] {
+        assert_eq!(with_meshes(expression, job).unwrap_err().path(), Some(path));
+    }
+}
+
+#[test]
+fn a_lone_mesh_is_simplified_only_with_a_tolerance() {
+    let [kept, fewer] = [json!({}), json!({ "source": { "tolerance": 1 } })]
+        .map(|job| with_meshes("mesh(\"pretzel\")", job).unwrap());
+    let triangles = |report: &Value| report["mesh"]["triangles"].as_u64().unwrap();
+    assert_eq!(kept["source"]["mesh_triangles"], triangles(&kept));
+    assert!(triangles(&fewer) < triangles(&kept) / 4 && fewer["topology"]["genus"] == 3);
+    assert!(fewer["certificate"]["hausdorff_bound"].as_f64().unwrap() <= 1.0);
+}
+
+#[test]
+fn meshes_and_their_booleans_have_sums() {
+    let frame = "difference(scale(cube, 4, 4, 1), translate(scale(cube, 1, 1, -3), 1, 1, 2))";
+    for (expression, volume, genus) in [
+        (format!("minkowski({frame}, scale(cube, 0.5, 0.5, 1))"), 40.0, 1),
+        ("minkowski(rotate(cube, 0, 0, 45), box(1, 1, 1))".into(), 4.0 + 4.0 * 2.0_f64.sqrt(), 0),
+        ("difference(minkowski(cube, cube), cube)".into(), 7.0, 0),
+    ] {
+        let report = with_meshes(&expression, json!({})).unwrap();
+        assert!(
+            (report["mesh"]["volume"].as_f64().unwrap() / volume - 1.0).abs() < 1e-5,
+            "{expression}"
+        );
+        assert_eq!((&report["topology"]["genus"], warnings(&report)), (&json!(genus), vec![]));
+    }
+}
+
+#[test]
+fn a_route_leaves_a_hollow_mesh_only_by_a_hole() {
+    let route = json!({ "analyze": { "route": { "from": [0.5, 0.5, 0.5], "to": [3, 0, 0] } } });
+    for (hole, found) in [
+        ("translate(scale(cube, 1e-4, 1e-4, 0.25), 0.4, 0.4, 0.75)", true),
+        ("translate(scale(cube, 1e-4, 1e-4, 0.24999), 0.4, 0.4, 0.75)", false),
+        ("translate(cylinder(0.05, 0.25), 0.4, 0.4, 0.875)", true),
+    ] {
+        let solid =
+            format!("difference(cube, translate(scale(cube, 0.5), 0.25, 0.25, 0.25), {hole})");
+        assert_eq!(with_meshes(&solid, route.clone()).unwrap()["route"]["found"], found, "{hole}");
+    }
+    assert_eq!(with_meshes("cube", route).unwrap_err().path(), Some("analyze.route.from"));
 }

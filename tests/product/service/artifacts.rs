@@ -58,3 +58,23 @@ fn a_job_on_a_server_gives_the_files_and_the_status_of_a_local_one() {
     assert!(remotely("job.json", "wrong").2.contains("key is not known"));
     assert_eq!(service.stored("blobs/files"), 0);
 }
+
+#[test]
+fn the_meshes_of_an_expression_travel_with_it() {
+    let service = Service::start("");
+    let cube = service.upload(meshes::CUBE_OBJ.as_bytes());
+    let source = |second: &str| {
+        let expression = "union(mesh(\"a\"), translate(mesh(\"b\"), 1, 0, 0))";
+        json!({ "source": { "type": "csg", "expression": expression, "files": { "a": cube, "b": second } } })
+    };
+    let job = source("b.obj").to_string();
+    let (kind, body) = form(&[
+        ("job", None, job.as_bytes()),
+        ("file", Some("b.obj"), meshes::CUBE_OBJ.as_bytes()),
+    ]);
+    let ended =
+        service.send("POST /v1/jobs", &[("content-type", kind), ("prefer", "wait=120")], &body);
+    assert_eq!(ended.expect(201).json()["report"]["mesh"]["volume"], 2.0);
+    let refused = service.post(&source("/etc/passwd"), &[]).expect_problem(422, "file_not_found");
+    assert_eq!(refused.json()["path"], "source.files.b");
+}
