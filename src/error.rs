@@ -30,6 +30,7 @@ pub(crate) enum Kind {
     Deadline,
     Canceled,
     Io,
+    DiskFull,
 }
 
 impl Kind {
@@ -54,7 +55,7 @@ impl Error {
             Kind::MemoryLimit | Kind::MemoryBusy => "memory_limit",
             Kind::Deadline => "deadline_exceeded",
             Kind::Canceled => "canceled",
-            Kind::Io => "io_error",
+            Kind::Io | Kind::DiskFull => "io_error",
         }
     }
 
@@ -134,9 +135,17 @@ impl Error {
         // A cancellation inside a `Write` comes back wrapped.
         match cause.downcast::<Error>() {
             Ok(error) => error,
-            Err(cause) => Kind::Io.error(format!("cannot {action}: {cause}")),
+            Err(cause) => {
+                let kind = if is_disk_full(&cause) { Kind::DiskFull } else { Kind::Io };
+                kind.error(format!("cannot {action}: {cause}"))
+            }
         }
     }
+}
+
+pub(crate) fn is_disk_full(cause: &std::io::Error) -> bool {
+    use std::io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    matches!(cause.kind(), StorageFull | QuotaExceeded | FileTooLarge)
 }
 
 impl From<Error> for std::io::Error {

@@ -33,6 +33,10 @@ mod mesh;
 mod route;
 #[cfg(feature = "server")]
 mod store;
+#[cfg(feature = "server")]
+mod telemetry;
+#[cfg(feature = "server")]
+mod tls;
 mod topology;
 mod trim;
 mod volume;

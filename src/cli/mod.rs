@@ -1,6 +1,8 @@
 //! The command line, with one file for each command.
 
 mod check;
+#[cfg(feature = "server")]
+mod daemon;
 mod finishing;
 mod local;
 mod mesh;
@@ -14,6 +16,8 @@ mod run;
 #[cfg(feature = "server")]
 mod serve;
 mod summary;
+#[cfg(feature = "server")]
+mod worker;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -54,7 +58,10 @@ impl From<crate::Error> for Problem {
 enum Command {
     /// Run the HTTP service
     #[cfg(feature = "server")]
-    Serve(serve::Arguments),
+    Serve(Box<serve::Arguments>),
+    /// Run the jobs of a service, in a process of their own
+    #[cfg(feature = "server")]
+    Worker(Box<worker::Arguments>),
     /// Run a job file, here or on a server
     Run(run::Arguments),
     /// Mesh one volume into one file
@@ -71,6 +78,8 @@ pub fn main() -> ExitCode {
     let passed = match Command::parse() {
         #[cfg(feature = "server")]
         Command::Serve(arguments) => arguments.run().map(|()| true),
+        #[cfg(feature = "server")]
+        Command::Worker(arguments) => arguments.run().map(|()| true),
         Command::Run(arguments) => arguments.run(),
         Command::Mesh(arguments) => arguments.run(),
         Command::Check(arguments) => arguments.run(),

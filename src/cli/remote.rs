@@ -78,8 +78,7 @@ impl Arguments {
         if !url.starts_with("http://") && !url.starts_with("https://") {
             return Err(format!("the server {url:?} must start with http:// or https://").into());
         }
-        #[allow(deprecated, reason = "ring has no post-quantum exchange, but builds in seconds")]
-        let _ = rustls::crypto::ring::default_provider().install_default();
+        crate::tls::install();
         let config = Agent::config_builder()
             .http_status_as_error(false)
             .max_redirects(0)

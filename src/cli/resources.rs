@@ -6,7 +6,7 @@ use bytesize::ByteSize;
 
 use crate::control::Ledger;
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Resources")]
 pub(super) struct Resources {
     /// Threads for one job [default: one for each core]

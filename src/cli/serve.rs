@@ -1,24 +1,19 @@
-//! `isogenus serve`: the HTTP service and its workers in one process.
+//! `isogenus serve`: the HTTP service, with workers in the same process unless it is told otherwise.
 
-use std::io::IsTerminal;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::http::{HeaderValue, Uri};
-use axum::serve::ListenerExt;
 use bytesize::ByteSize;
 use clap::builder::BoolishValueParser;
 use clap::value_parser;
-use tokio::net::TcpListener;
-use tracing_subscriber::EnvFilter;
-use tracing_subscriber::filter::LevelFilter;
 
 use super::Failure;
-use super::resources::Resources;
-use crate::http::{self, Access, App};
-use crate::store::Store;
-use crate::worker::{Pool, Shutdown, Worker};
+use super::daemon::{self, at_least_a_second};
+use crate::http::{self, Access, App, Probes, Webhooks};
+use crate::store::{Quotas, Store, Sweeping};
+use crate::worker::Pool;
 
 const SAFE_KEY_LENGTH: usize = 16;
 
@@ -27,9 +22,6 @@ pub(super) struct Arguments {
     /// The address and port to listen on
     #[arg(long, env = "ISOGENUS_LISTEN", value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
     listen: String,
-    /// The folder for the database, uploads and artifacts
-    #[arg(long, env = "ISOGENUS_DATA_DIR", value_name = "DIR", default_value = "isogenus-data")]
-    data_dir: PathBuf,
     /// Keys, with commas between; each sees only its own files and jobs
     #[arg(
         long,
@@ -45,111 +37,71 @@ pub(super) struct Arguments {
     /// Web origins that may call the service, such as https://app.example, or *
     #[arg(long, env = "ISOGENUS_CORS_ORIGINS", value_name = "ORIGINS", value_delimiter = ',', value_parser = origin)]
     cors_origins: Vec<HeaderValue>,
-    /// How many jobs run at once
-    #[arg(long, env = "ISOGENUS_CONCURRENT_JOBS", value_name = "N", default_value_t = 2, value_parser = value_parser!(u16).range(1..=256))]
-    concurrent_jobs: u16,
     /// How many jobs may wait before new ones get 429
     #[arg(long, env = "ISOGENUS_QUEUE_LIMIT", value_name = "N", default_value_t = 1000, value_parser = value_parser!(u32).range(1..))]
     queue_limit: u32,
+    /// How many jobs of one key may wait [default: the queue limit]
+    #[arg(long, env = "ISOGENUS_KEY_QUEUE_LIMIT", value_name = "N", value_parser = value_parser!(u32).range(1..))]
+    key_queue_limit: Option<u32>,
+    /// The most bytes of uploads and artifacts that one key may keep [default: any]
+    #[arg(long, env = "ISOGENUS_KEY_STORAGE_LIMIT", value_name = "SIZE")]
+    key_storage_limit: Option<ByteSize>,
     /// The most bytes of files in one request
     #[arg(long, env = "ISOGENUS_UPLOAD_LIMIT", value_name = "SIZE", default_value = "64GiB")]
     upload_limit: ByteSize,
-    /// How long one job may run
-    #[arg(long, env = "ISOGENUS_JOB_DEADLINE", value_name = "TIME", default_value = "1h", value_parser = humantime::parse_duration)]
-    job_deadline: Duration,
-    /// How long running jobs and requests get to end after SIGTERM or Ctrl-C
-    #[arg(long, env = "ISOGENUS_SHUTDOWN_GRACE", value_name = "TIME", default_value = "8s", value_parser = humantime::parse_duration)]
-    shutdown_grace: Duration,
-    /// What to log: a level, or a filter such as warn,isogenus=debug
-    #[arg(long, env = "ISOGENUS_LOG", value_name = "FILTER", default_value = "info")]
-    log: String,
-    /// How to log, on standard error
-    #[arg(long, env = "ISOGENUS_LOG_FORMAT", value_name = "FORMAT", default_value = "text", value_parser = ["text", "json"])]
-    log_format: String,
-    /// Refused, so that nobody believes their data to be somewhere else.
-    #[arg(long, env = "ISOGENUS_DATABASE_URL", hide = true)]
-    database_url: Option<String>,
-    #[arg(long, env = "ISOGENUS_STORAGE_URL", hide = true)]
-    storage_url: Option<String>,
+    /// How long a client may stall, and an idle connection stays open
+    #[arg(long, env = "ISOGENUS_CLIENT_TIMEOUT", value_name = "TIME", default_value = "60s", value_parser = at_least_a_second)]
+    client_timeout: Duration,
+    /// Remove uploads and ended jobs after this long, such as 7d [default: never]
+    #[arg(long, env = "ISOGENUS_RETENTION", value_name = "TIME", value_parser = at_least_a_second)]
+    retention: Option<Duration>,
+    /// How often to remove what has expired, and orphaned blobs
+    #[arg(long, env = "ISOGENUS_SWEEP_INTERVAL", value_name = "TIME", default_value = "1h", value_parser = at_least_a_second)]
+    sweep_interval: Duration,
+    /// Hosts that webhooks may go to, such as hooks.example,ci.example:8443 [default: none]
+    #[arg(long, env = "ISOGENUS_WEBHOOK_HOSTS", value_name = "HOSTS", value_delimiter = ',', value_parser = Webhooks::host)]
+    webhook_hosts: Vec<String>,
     #[command(flatten)]
-    resources: Resources,
+    daemon: daemon::Arguments,
 }
 
 impl Arguments {
     pub(super) fn run(self) -> Result<(), Failure> {
-        if [&self.database_url, &self.storage_url].into_iter().flatten().any(|url| !url.is_empty())
-        {
-            return Err(
-                "ISOGENUS_DATABASE_URL and ISOGENUS_STORAGE_URL are not supported by this \
-                        version of isogenus, which keeps everything under --data-dir"
-                    .into(),
-            );
-        }
-        // The filter would take a misspelt level for the name of a module, and log nothing.
-        if let Some(word) = self
-            .log
-            .split(',')
-            .find(|part| !part.contains('=') && part.parse::<LevelFilter>().is_err())
-        {
-            return Err(format!(
-                "--log: {word:?} is not a level: off, error, warn, info, debug or trace"
-            )
-            .into());
-        }
-        let filter = EnvFilter::try_new(&self.log).map_err(|cause| format!("--log: {cause}"))?;
-        let log = tracing_subscriber::fmt()
-            .with_env_filter(filter)
-            .with_writer(std::io::stderr)
-            .with_target(false);
-        match self.log_format.as_str() {
-            "json" => log.json().flatten_event(true).with_span_list(false).init(),
-            _ => log.with_ansi(std::io::stderr().is_terminal()).init(),
-        }
-        std::panic::set_hook(Box::new(|panic| tracing::error!(%panic, "panicked")));
-        tokio::runtime::Runtime::new()?.block_on(self.serve())
+        self.daemon.run(self.serve())
     }
 
-    async fn serve(self) -> Result<(), Failure> {
-        let cannot_listen = |cause| format!("cannot listen on {}: {cause}", self.listen);
-        let addresses: Vec<SocketAddr> =
-            tokio::net::lookup_host(&self.listen).await.map_err(cannot_listen)?.collect();
-        let access = self.access(&addresses)?;
-        let listener = TcpListener::bind(&addresses[..]).await.map_err(cannot_listen)?;
-        let store = Store::open(&self.data_dir)
-            .await
-            .map_err(|cause| format!("cannot open the data folder {:?}: {cause}", self.data_dir))?;
-
-        let shutdown = Shutdown::default();
-        let pool = |slot| Pool::new(format!("job{slot}"), self.resources.threads());
-        let pools = (0..self.concurrent_jobs).map(pool).collect::<Result<_, _>>()?;
-        let worker = Worker::new(
-            store.clone(),
-            self.resources.ledger(),
-            self.job_deadline,
-            shutdown.clone(),
-        );
-        let router = http::router(App {
+    async fn serve(&self) -> Result<(), Failure> {
+        let access = self.access(&daemon::resolve(&self.listen).await?)?;
+        let hosts = self.webhook_hosts.iter().filter(|host| !host.is_empty()).cloned().collect();
+        let webhooks =
+            Webhooks::new(hosts).map_err(|cause| format!("cannot prepare webhooks: {cause:?}"))?;
+        let listener = daemon::bind(&self.listen).await?;
+        let daemon = self.daemon.start().await?;
+        let Probes { store, metrics, shutdown } = daemon.probes.clone();
+        let app = Arc::new(App {
             store: store.clone(),
             access,
-            queue_limit: self.queue_limit,
+            quotas: Quotas {
+                queue: self.queue_limit,
+                owner_queue: self.key_queue_limit.unwrap_or(self.queue_limit),
+                owner_bytes: self.key_storage_limit.map(|limit| limit.as_u64()),
+            },
             upload_limit: self.upload_limit.as_u64(),
             inspector: Pool::new("inspect".into(), 1)?,
-            inspection_memory: self.resources.ledger(),
-            metrics: http::install_metrics()?,
+            inspection_memory: self.daemon.resources.ledger(),
+            webhooks,
+            metrics,
             shutdown: shutdown.clone(),
         });
-        shut_down_on_signal(shutdown.clone(), self.shutdown_grace)?;
-        tracing::info!(url = format!("http://{}", listener.local_addr()?), data_dir = ?self.data_dir, "listening");
+        tracing::info!(url = format!("http://{}", listener.local_addr()?), "listening");
 
-        let worker = tokio::spawn(worker.run(pools));
-        let listener = listener.tap_io(|connection| drop(connection.set_nodelay(true)));
-        let server = axum::serve(listener, router)
-            .with_graceful_shutdown(shutdown.begun.clone().cancelled_owned());
-        shutdown.overdue.run_until_cancelled(server.into_future()).await.transpose()?;
-        worker.await?;
-        store.close().await;
-        tracing::info!("stopped");
-        Ok(())
+        let sweeping = Sweeping { interval: self.sweep_interval, retention: self.retention };
+        tokio::spawn(
+            shutdown.begun.clone().run_until_cancelled_owned(keep_sweeping(store, sweeping)),
+        );
+        tokio::spawn(http::deliver_all(app.clone()));
+        http::serve(listener, http::router(app), self.client_timeout, shutdown).await;
+        daemon.end().await
     }
 
     fn access(&self, addresses: &[SocketAddr]) -> Result<Access, Failure> {
@@ -195,29 +147,11 @@ fn origin(text: &str) -> Result<HeaderValue, &'static str> {
         .ok_or("an origin is a scheme and a host, such as https://app.example")
 }
 
-/// The first signal begins the shutdown. The end of the grace period, or a second signal, forces it.
-fn shut_down_on_signal(shutdown: Shutdown, grace: Duration) -> std::io::Result<()> {
-    #[cfg(unix)]
-    let [mut interrupt, mut terminate] = {
-        use tokio::signal::unix::{SignalKind, signal};
-        [signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?]
-    };
-    #[cfg(windows)]
-    let (mut interrupt, mut terminate) =
-        (tokio::signal::windows::ctrl_c()?, tokio::signal::windows::ctrl_shutdown()?);
-    tokio::spawn(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
+async fn keep_sweeping(store: Store, sweeping: Sweeping) {
+    loop {
+        tokio::time::sleep(sweeping.interval.min(Duration::from_secs(60))).await;
+        if let Err(error) = store.sweep(sweeping).await {
+            tracing::warn!(%error, "cannot sweep");
         }
-        tracing::info!(?grace, "shutting down");
-        shutdown.begun.cancel();
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-            () = tokio::time::sleep(grace) => {}
-        }
-        shutdown.overdue.cancel();
-    });
-    Ok(())
+    }
 }

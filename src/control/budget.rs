@@ -29,6 +29,12 @@ impl Ledger {
         Self::new(total.filter(|&total| total > 0).map_or(u64::MAX, |total| total / 5 * 4))
     }
 
+    /// Whether jobs hold no more than half of it.
+    #[cfg(feature = "server")]
+    pub(crate) fn has_room(&self) -> bool {
+        self.held.load(Relaxed) <= self.limit / 2
+    }
+
     pub(super) fn open_budget(&self) -> Budget {
         Budget { ledger: self.clone(), held: Arc::default() }
     }

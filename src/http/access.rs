@@ -31,6 +31,10 @@ fn digest(key: &[u8]) -> [u8; 32] {
     Sha256::new_with_prefix("isogenus API key\0").chain_update(key).finalize().into()
 }
 
+fn anonymous() -> Owner {
+    Owner("anonymous".into())
+}
+
 impl Access {
     pub(crate) fn new(keys: &[&str], origins: Vec<HeaderValue>, anonymous: bool) -> Self {
         Self { keys: keys.iter().map(|key| digest(key.as_bytes())).collect(), origins, anonymous }
@@ -59,9 +63,13 @@ impl Access {
             .max_age(Duration::from_secs(3600))
     }
 
+    pub(super) fn owners(&self) -> impl Iterator<Item = Owner> {
+        self.keys.iter().map(|key| Owner(hex(key))).chain(self.keys.is_empty().then(anonymous))
+    }
+
     fn owner(&self, headers: &HeaderMap) -> Result<Owner> {
         if self.keys.is_empty() {
-            return Ok(Owner("anonymous".into()));
+            return Ok(anonymous());
         }
         let refuse = |detail: &str| Problem::new(StatusCode::UNAUTHORIZED, "unauthorized", detail);
         let (_, key) = text(headers, header::AUTHORIZATION)

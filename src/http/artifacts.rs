@@ -10,15 +10,17 @@ use axum::response::{AppendHeaders, IntoResponse, Response};
 use super::AppState;
 use super::access::text;
 use super::jobs::find;
+use super::links::{Reader, Token};
 use super::problem::{Problem, Result};
 use super::upload::Binary;
-use crate::store::{JobRow, Owner, Status};
+use crate::store::{JobRow, Status};
 
 /// Download an artifact
 #[utoipa::path(get, path = "/v1/jobs/{id}/artifacts/{name}", tag = "jobs", operation_id = "downloadArtifact",
     params(
         ("id" = String, Path),
         ("name" = String, Path, example = "mesh.glb"),
+        Token,
         ("Range" = Option<String>, Header, nullable = false, description = "One range of bytes."),
         ("If-None-Match" = Option<String>, Header, nullable = false),
     ),
@@ -32,7 +34,7 @@ use crate::store::{JobRow, Owner, Status};
 )]
 pub(super) async fn download(
     app: AppState,
-    owner: Owner,
+    Reader { owner, .. }: Reader,
     Path((id, name)): Path<(String, String)>,
     request: HeaderMap,
 ) -> Result<Response> {
@@ -113,6 +115,7 @@ fn media_type(name: &str) -> &'static str {
         Some("stl") => "model/stl",
         Some("obj") => "model/obj",
         Some("3mf") => "model/3mf",
+        Some("png") => "image/png",
         Some("gz") => "application/gzip",
         _ => "application/octet-stream",
     }

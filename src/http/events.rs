@@ -9,17 +9,18 @@ use axum::response::sse::{Event, KeepAlive, Sse};
 use futures_util::{Stream, StreamExt, stream};
 
 use super::jobs::{JobState, find};
+use super::links::{Reader, Token};
 use super::problem::Result;
 use super::{App, AppState};
 use crate::store::{JobRow, Owner};
 
-/// How soon a change that another process made is seen.
+/// How soon a change that sent no signal is seen, such as progress in another process.
 const POLL: Duration = Duration::from_millis(500);
 
 /// The job as it is, then after each change. It ends when the job ends or is removed, and when the
 /// service shuts down.
 pub(super) fn changes(app: Arc<App>, owner: Owner, job: JobRow) -> impl Stream<Item = JobRow> {
-    let signal = app.store.signals.changed.subscribe();
+    let signal = app.store.signals.listen();
     let later = stream::unfold(
         (app, owner, signal, job.clone()),
         |(app, owner, mut signal, last)| async move {
@@ -38,7 +39,7 @@ pub(super) fn changes(app: Arc<App>, owner: Owner, job: JobRow) -> impl Stream<I
                 if app.shutdown.begun.is_cancelled() && job.started_at.is_none() {
                     break;
                 }
-                let _ = tokio::time::timeout(POLL, signal.changed()).await;
+                signal.wait(POLL, |job, _| job == last.id).await;
             }
             None
         },
@@ -50,18 +51,18 @@ pub(super) fn changes(app: Arc<App>, owner: Owner, job: JobRow) -> impl Stream<I
 ///
 /// Server-sent events. The data of each is the job as JSON, without its report. The stream ends
 /// after the event with a final status; a job that is removed ends as `canceled`.
-#[utoipa::path(get, path = "/v1/jobs/{id}/events", tag = "jobs", operation_id = "followJob", params(("id" = String, Path)), responses(
+#[utoipa::path(get, path = "/v1/jobs/{id}/events", tag = "jobs", operation_id = "followJob", params(("id" = String, Path), Token), responses(
     (status = 200, description = "The events.", body = JobState, content_type = "text/event-stream"),
     (status = 404, description = "This key has no such job."),
 ))]
 pub(super) async fn follow(
     State(app): AppState,
-    owner: Owner,
+    Reader { owner, query }: Reader,
     Path(id): Path<String>,
 ) -> Result<impl IntoResponse> {
     let job = find(&app, &owner, &id).await?;
-    let events =
-        changes(app, owner, job).map(|job| Event::default().json_data(JobState::brief(job)));
+    let events = changes(app, owner, job)
+        .map(move |job| Event::default().json_data(JobState::brief(job, &query)));
     // nginx holds a response back unless it is told not to.
     Ok(([("x-accel-buffering", "no")], Sse::new(events).keep_alive(KeepAlive::default())))
 }

@@ -1,6 +1,7 @@
 //! `/v1/files`: uploads that any number of jobs can use.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Json;
 use axum::body::Body;
@@ -14,7 +15,7 @@ use utoipa::{IntoParams, ToSchema};
 use super::jobs::timestamp;
 use super::paging::Paging;
 use super::problem::{Problem, Result};
-use super::upload::{self, Binary};
+use super::upload::{self, Binary, Room};
 use super::{App, AppState};
 use crate::control::Control;
 use crate::error::Kind;
@@ -22,6 +23,9 @@ use crate::formats::MeshFormat;
 use crate::input::InputFile;
 use crate::job::{Contents, MeshContents};
 use crate::store::{Failure, FileRemoval, FileRow, Owner, StoreError};
+
+/// For looking into one file.
+const INSPECTION: Duration = Duration::from_secs(600);
 
 /// An upload.
 #[derive(Serialize, ToSchema)]
@@ -85,7 +89,7 @@ impl From<FileRow> for File {
     request_body(content = Binary, content_type = "application/octet-stream"),
     responses(
         (status = 201, description = "It is stored.", body = File, headers(("Location" = String))),
-        (status = 413, description = "It is larger than the server's limit."),
+        (status = 413, description = "It is larger than the server's limit, or than what is left of the key's quota."),
     ),
 )]
 pub(super) async fn upload(
@@ -104,10 +108,16 @@ pub(super) async fn upload(
             detail,
         ));
     }
-    upload::check_stated_length(&app, &headers, 0)?;
+    let mut room = Room::new(&app, app.store.bytes_left(&owner, app.quotas).await?);
+    room.check_stated_length(&app, &headers, 0)?;
     let name = name.unwrap_or_else(|| "upload".into());
-    let staged = upload::to_storage(&app, name, 0, body.into_data_stream()).await?;
-    let file = File::from(app.store.add_file(&owner, staged).await?);
+    let staged = upload::to_storage(&app, name, &mut room, body.into_data_stream()).await?;
+    let file = File::from(
+        app.store
+            .add_file(&owner, staged, app.quotas)
+            .await?
+            .ok_or_else(|| upload::over_quota(&app))?,
+    );
     Ok((StatusCode::CREATED, [(header::LOCATION, format!("/v1/files/{}", file.id))], Json(file)))
 }
 
@@ -157,18 +167,21 @@ async fn inspect(app: &App, file: &FileRow) -> Result<String> {
     }
 
     let control = Arc::new(Control::new(&app.inspection_memory));
-    let input =
-        InputFile { path: app.store.file_path(file)?, name: file.name.clone(), is_local: false };
+    let local = app.store.fetch(file).await?;
+    let input = InputFile { path: local.path.clone(), name: file.name.clone(), is_local: false };
     let _when_the_caller_leaves = StopOnDrop(control.clone());
     let may_be_mesh = MeshFormat::of_input(&file.name).is_some();
-    let look = move || match Contents::of(&input, &control) {
-        Err(_) if may_be_mesh => MeshContents::of(&input, &control).map(Description::Mesh),
-        volume => volume.map(Description::Volume),
+    let look = move || {
+        control.set_time_limit(INSPECTION);
+        match Contents::of(&input, &control) {
+            Err(_) if may_be_mesh => MeshContents::of(&input, &control).map(Description::Mesh),
+            volume => volume.map(Description::Volume),
+        }
     };
     let found = app.inspector.run(look).await;
     let description = match found.map_err(|_| Failure::internal())? {
         Ok(description) => description,
-        Err(error) if matches!(error.kind, Kind::Io | Kind::FileNotFound) => {
+        Err(error) if matches!(error.kind, Kind::Io | Kind::DiskFull | Kind::FileNotFound) => {
             return Err(error.into());
         }
         Err(error) => Description::Unreadable { error: error.into() },

@@ -7,11 +7,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 
+use super::links::{Reader, Token};
 use super::paging::Paging;
 use super::problem::{Problem, Result};
 use super::{App, AppState};
 use crate::job::Report;
-use crate::store::{JobRow, Owner, Status, StoreError};
+use crate::store::{JobRow, Owner, Status, StoreError, Webhook};
 
 /// A job, and how far it has come.
 #[derive(Serialize, ToSchema)]
@@ -28,6 +29,8 @@ pub(super) struct JobState {
     artifacts: Vec<Artifact>,
     /// Why it failed.
     error: Option<Problem>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    webhook: Option<Webhook>,
     #[schema(format = DateTime)]
     created_at: String,
     #[schema(format = DateTime)]
@@ -75,9 +78,10 @@ pub(super) async fn find(app: &App, owner: &Owner, id: &str) -> Result<JobRow> {
 }
 
 impl JobState {
-    pub(super) fn brief(row: JobRow) -> Self {
+    /// `query` ends the URL of each artifact.
+    pub(super) fn brief(row: JobRow, query: &str) -> Self {
         let artifacts = row.artifacts.into_iter().map(|artifact| Artifact {
-            url: format!("/v1/jobs/{}/artifacts/{}", row.id, artifact.name),
+            url: format!("/v1/jobs/{}/artifacts/{}{query}", row.id, artifact.name),
             name: artifact.name,
             bytes: artifact.bytes,
             sha256: artifact.sha256,
@@ -90,15 +94,16 @@ impl JobState {
             stage: row.stage,
             report: None,
             error: row.failure.map(Problem::from),
+            webhook: row.webhook,
             created_at: timestamp(row.created_at),
             started_at: row.started_at.map(timestamp),
             finished_at: row.finished_at.map(timestamp),
         }
     }
 
-    pub(super) async fn full(app: &App, row: JobRow) -> Result<Json<Self>> {
+    pub(super) async fn full(app: &App, row: JobRow, query: &str) -> Result<Json<Self>> {
         let report = app.store.report(&row).await?.map(RawValue::from_string).transpose();
-        Ok(Json(Self { report: report.map_err(StoreError::from)?, ..Self::brief(row) }))
+        Ok(Json(Self { report: report.map_err(StoreError::from)?, ..Self::brief(row, query) }))
     }
 }
 
@@ -114,20 +119,20 @@ pub(super) async fn list(
     let paging = Paging { limit, after };
     let mut rows = app.store.jobs(&owner, status, paging.after(), paging.rows_to_fetch()?).await?;
     let next = paging.cut(&mut rows).map(|last| last.id.clone());
-    Ok(Json(JobPage { jobs: rows.into_iter().map(JobState::brief).collect(), next }))
+    Ok(Json(JobPage { jobs: rows.into_iter().map(|row| JobState::brief(row, "")).collect(), next }))
 }
 
 /// Get a job with its report
-#[utoipa::path(get, path = "/v1/jobs/{id}", tag = "jobs", operation_id = "getJob", params(("id" = String, Path)), responses(
+#[utoipa::path(get, path = "/v1/jobs/{id}", tag = "jobs", operation_id = "getJob", params(("id" = String, Path), Token), responses(
     (status = 200, description = "The job.", body = JobState),
     (status = 404, description = "This key has no such job."),
 ))]
 pub(super) async fn show(
     app: AppState,
-    owner: Owner,
+    Reader { owner, query }: Reader,
     Path(id): Path<String>,
 ) -> Result<Json<JobState>> {
-    JobState::full(&app, find(&app, &owner, &id).await?).await
+    JobState::full(&app, find(&app, &owner, &id).await?, &query).await
 }
 
 /// Cancel a job
@@ -141,7 +146,7 @@ pub(super) async fn cancel(
     Path(id): Path<String>,
 ) -> Result<Json<JobState>> {
     app.store.cancel(&owner, &id).await?;
-    JobState::full(&app, find(&app, &owner, &id).await?).await
+    JobState::full(&app, find(&app, &owner, &id).await?, "").await
 }
 
 /// Remove a job

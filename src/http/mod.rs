@@ -2,19 +2,22 @@
 
 mod access;
 mod artifacts;
+mod connections;
 mod events;
 mod files;
 mod jobs;
+mod links;
 mod observe;
 mod openapi;
 mod paging;
 mod probes;
 mod problem;
+mod signing;
 mod submit;
 mod upload;
+mod webhooks;
 
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
 use axum::extract::{DefaultBodyLimit, State};
@@ -24,30 +27,29 @@ use metrics_exporter_prometheus::PrometheusHandle;
 use tower::ServiceBuilder;
 use tower_http::catch_panic::CatchPanicLayer;
 use tower_http::set_header::SetResponseHeaderLayer;
-use tower_http::timeout::RequestBodyTimeoutLayer;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 pub(crate) use access::Access;
-pub(crate) use observe::install_metrics;
+pub(crate) use connections::serve;
 pub(crate) use openapi::openapi_json;
+pub(crate) use probes::{Probes, router as probes_router};
+pub(crate) use webhooks::{Webhooks, deliver_all};
 
 use crate::control::Ledger;
-use crate::store::Store;
+use crate::store::{Quotas, Store};
 use crate::worker::{Pool, Shutdown};
-
-/// A body may take any time, but may not stall for longer than this.
-const BODY_STALL: Duration = Duration::from_secs(60);
 
 /// What the handlers share.
 pub(crate) struct App {
     pub(crate) store: Store,
     pub(crate) access: Access,
-    pub(crate) queue_limit: u32,
+    pub(crate) quotas: Quotas,
     pub(crate) upload_limit: u64,
     /// Looks into uploads, so that this never waits behind a job.
     pub(crate) inspector: Pool,
     pub(crate) inspection_memory: Ledger,
+    pub(crate) webhooks: Webhooks,
     pub(crate) metrics: PrometheusHandle,
     pub(crate) shutdown: Shutdown,
 }
@@ -61,6 +63,8 @@ fn routes() -> OpenApiRouter<Arc<App>> {
         .routes(routes!(submit::submit, jobs::list))
         .routes(routes!(jobs::show, jobs::remove))
         .routes(routes!(jobs::cancel))
+        .routes(routes!(links::make))
+        .routes(routes!(webhooks::secret))
         .routes(routes!(events::follow))
         .routes(routes!(artifacts::download))
         .routes(routes!(probes::health))
@@ -69,8 +73,7 @@ fn routes() -> OpenApiRouter<Arc<App>> {
         .routes(routes!(openapi::document))
 }
 
-pub(crate) fn router(app: App) -> Router {
-    let app = Arc::new(app);
+pub(crate) fn router(app: Arc<App>) -> Router {
     let no_sniffing = SetResponseHeaderLayer::overriding(
         header::X_CONTENT_TYPE_OPTIONS,
         HeaderValue::from_static("nosniff"),
@@ -80,7 +83,6 @@ pub(crate) fn router(app: App) -> Router {
         .merge(openapi::browser())
         // Handlers count the bytes that they stream, against limits of their own.
         .layer(DefaultBodyLimit::disable())
-        .layer(RequestBodyTimeoutLayer::new(BODY_STALL))
         .layer(from_fn_with_state(app.clone(), access::keep_out_other_sites))
         .layer(CatchPanicLayer::new())
         .layer(map_response(problem::from_plain_error))

@@ -1,14 +1,47 @@
 //! What orchestrators and Prometheus ask. These routes need no key.
 
-use axum::Json;
+use std::sync::Arc;
+
+use axum::extract::{FromRef, State};
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
+use axum::routing::get;
+use axum::{Json, Router};
+use metrics::gauge;
+use metrics_exporter_prometheus::PrometheusHandle;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::AppState;
+use super::App;
 use super::problem::{Problem, Result};
-use crate::store::Status;
+use crate::store::Store;
+use crate::worker::Shutdown;
+
+/// What a worker has to answer with, too.
+#[derive(Clone)]
+pub(crate) struct Probes {
+    pub(crate) store: Store,
+    pub(crate) metrics: PrometheusHandle,
+    pub(crate) shutdown: Shutdown,
+}
+
+impl FromRef<Arc<App>> for Probes {
+    fn from_ref(app: &Arc<App>) -> Self {
+        Self {
+            store: app.store.clone(),
+            metrics: app.metrics.clone(),
+            shutdown: app.shutdown.clone(),
+        }
+    }
+}
+
+pub(crate) fn router(probes: Probes) -> Router {
+    Router::new()
+        .route("/healthz", get(health))
+        .route("/readyz", get(readiness))
+        .route("/metrics", get(metrics))
+        .with_state(probes)
+}
 
 #[derive(Serialize, ToSchema)]
 pub(super) struct Health {
@@ -32,7 +65,7 @@ pub(super) async fn health() -> Json<Health> {
     (status = 200, description = "It can.", body = Health),
     (status = 503, description = "It is shutting down, or its database does not answer."),
 ))]
-pub(super) async fn readiness(app: AppState) -> Result<Json<Health>> {
+pub(super) async fn readiness(app: State<Probes>) -> Result<Json<Health>> {
     let refuse = |detail| Problem::new(StatusCode::SERVICE_UNAVAILABLE, "not_ready", detail);
     if app.shutdown.begun.is_cancelled() {
         return Err(refuse("the service is shutting down"));
@@ -45,10 +78,14 @@ pub(super) async fn readiness(app: AppState) -> Result<Json<Health>> {
 #[utoipa::path(get, path = "/metrics", tag = "service", operation_id = "getMetrics", responses(
     (status = 200, description = "The text exposition format.", body = String, content_type = "text/plain"),
 ))]
-pub(super) async fn metrics(app: AppState) -> Result<impl IntoResponse> {
-    for status in [Status::Queued, Status::Running] {
-        let count = app.store.count(status).await?;
-        metrics::gauge!("isogenus_jobs", "status" => status.name()).set(count as f64);
+pub(super) async fn metrics(app: State<Probes>) -> impl IntoResponse {
+    // The other metrics matter most while the database is away.
+    let load = app.store.load().await;
+    gauge!("isogenus_database_up").set(f64::from(load.is_ok()));
+    if let Ok(load) = load {
+        gauge!("isogenus_jobs", "status" => "queued").set(load.queued as f64);
+        gauge!("isogenus_jobs", "status" => "running").set(load.running as f64);
+        gauge!("isogenus_queue_age_seconds").set(load.oldest_age as f64 / 1000.0);
     }
-    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], app.metrics.render()))
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], app.metrics.render())
 }

@@ -2,7 +2,7 @@
 
 use axum::Json;
 use axum::http::{HeaderValue, StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::response::{AppendHeaders, IntoResponse, Response};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -55,6 +55,9 @@ impl From<Failure> for Problem {
             "internal_error" | "storage_error" | "too_many_attempts" => {
                 StatusCode::INTERNAL_SERVER_ERROR
             }
+            "request_timeout" => StatusCode::REQUEST_TIMEOUT,
+            "storage_unavailable" => StatusCode::SERVICE_UNAVAILABLE,
+            "storage_full" => StatusCode::INSUFFICIENT_STORAGE,
             _ => StatusCode::UNPROCESSABLE_ENTITY,
         };
         Self { path, ..Self::new(status, &code, detail) }
@@ -69,7 +72,7 @@ impl From<crate::Error> for Problem {
 
 impl From<StoreError> for Problem {
     fn from(error: StoreError) -> Self {
-        Failure::storage(error).into()
+        Failure::from(error).into()
     }
 }
 
@@ -99,6 +102,7 @@ pub(super) async fn from_plain_error(response: Response) -> Response {
     {
         return response;
     }
+    let allow = response.headers().get(header::ALLOW).cloned();
     let text = axum::body::to_bytes(response.into_body(), 1 << 12).await.unwrap_or_default();
     let problem = match status {
         StatusCode::NOT_FOUND => {
@@ -110,5 +114,5 @@ pub(super) async fn from_plain_error(response: Response) -> Response {
         _ if status.is_server_error() => Failure::internal().into(),
         _ => Problem::new(status, "bad_request", String::from_utf8_lossy(&text)),
     };
-    problem.into_response()
+    (AppendHeaders(allow.map(|methods| (header::ALLOW, methods))), problem).into_response()
 }

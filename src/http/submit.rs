@@ -3,20 +3,22 @@
 use std::pin::pin;
 use std::time::Duration;
 
-use axum::extract::{FromRequest, Multipart, Request, State};
+use axum::extract::{FromRequest, Multipart, Query, Request, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{AppendHeaders, IntoResponse};
 use futures_util::StreamExt;
+use serde::Deserialize;
 use sha2::{Digest, Sha256};
-use utoipa::ToSchema;
+use utoipa::{IntoParams, ToSchema};
 
 use super::jobs::{JobState, find};
 use super::problem::{Problem, Result};
-use super::upload::{self, Binary};
+use super::upload::{self, Binary, Room};
 use super::{App, AppState, events};
 use crate::error::Error;
 use crate::job::{Job, MAX_JOB_BYTES};
 use crate::store::{Failure, NewJob, Owner, StagedFile, StoreError, Submission, hex};
+use crate::telemetry::trace_headers;
 
 const MAX_WAIT_SECONDS: u64 = 3600;
 const MAX_PARTS: usize = 64;
@@ -32,9 +34,19 @@ struct JobForm {
     file: Option<Vec<Binary>>,
 }
 
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Options {
+    /// A URL that is told when the job ends. The operator must have allowed its host.
+    #[param(nullable = false, max_length = 2048)]
+    webhook: Option<String>,
+}
+
 /// Submit a job
 #[utoipa::path(post, path = "/v1/jobs", tag = "jobs", operation_id = "submitJob",
     params(
+        Options,
         ("Prefer" = Option<String>, Header, nullable = false, example = "wait=60",
             description = "`wait=N` holds the answer for up to N seconds, and at most 3600."),
         ("Idempotency-Key" = Option<String>, Header, nullable = false, min_length = 1, max_length = 255,
@@ -44,8 +56,8 @@ struct JobForm {
     responses(
         (status = 201, description = "It ended within the wait; see its status.", body = JobState, headers(("Location" = String))),
         (status = 202, description = "It is stored and will run.", body = JobState, headers(("Location" = String))),
-        (status = 413, description = "The job or its files are larger than the server's limit."),
-        (status = 422, description = "The job is not valid, or its idempotency key belongs to another."),
+        (status = 413, description = "The job or its files are larger than the server's limit, or the key's quota is used up."),
+        (status = 422, description = "The job is not valid, its webhook is not allowed, or its idempotency key belongs to another."),
         (status = 429, description = "The queue is full.", headers(("Retry-After" = u32, description = "Seconds."))),
     ),
 )]
@@ -55,22 +67,19 @@ pub(super) async fn submit(
     request: Request,
 ) -> Result<impl IntoResponse> {
     let (wait, key) = (wait(request.headers()), idempotency_key(request.headers())?);
-    if request.uri().query().is_some_and(|query| !query.is_empty()) {
-        return Err(Problem::bad_request(
-            "this route has no parameters; to wait, send `Prefer: wait=N`",
-        ));
-    }
-    // A client that asks before it sends its files is spared the upload.
-    let asks_first = request.headers().contains_key(header::EXPECT);
-    if asks_first && !app.store.has_room(&owner, key.as_deref(), app.queue_limit).await? {
-        return Err(queue_full(&app));
-    }
+    let Query(Options { webhook }) = Query::try_from_uri(request.uri()).map_err(|_| {
+        Problem::bad_request(
+            "this route's one parameter is `webhook`; to wait, send `Prefer: wait=N`",
+        )
+    })?;
+    let webhook = webhook.map(|url| app.webhooks.allowed(&url).map(String::from)).transpose()?;
     let (text, parts) = if upload::is_multipart(request.headers()) {
-        read_form(&app, request).await?
+        let room = room_for_form(&app, &owner, key.as_deref(), request.headers()).await?;
+        read_form(&app, room, request).await?
     } else {
         (upload::job_text(request.into_body().into_data_stream()).await?, Vec::new())
     };
-    let id = enqueue(&app, &owner, Job::from_bytes(&text)?, parts, key).await?;
+    let id = enqueue(&app, &owner, Job::from_bytes(&text)?, parts, key, webhook).await?;
     tracing::info!(job = id, "accepted");
 
     let mut job = find(&app, &owner, &id).await?;
@@ -93,7 +102,7 @@ pub(super) async fn submit(
         status,
         [(header::LOCATION, format!("/v1/jobs/{id}"))],
         applied,
-        JobState::full(&app, job).await?,
+        JobState::full(&app, job, "").await?,
     ))
 }
 
@@ -117,13 +126,34 @@ fn idempotency_key(headers: &HeaderMap) -> Result<Option<String>> {
     }
 }
 
-async fn read_form(app: &App, request: Request) -> Result<(Vec<u8>, Vec<StagedFile>)> {
-    upload::check_stated_length(app, request.headers(), MAX_JOB_BYTES as u64)?;
+/// A request that repeats an accepted one is within all quotas.
+async fn room_for_form(
+    app: &App,
+    owner: &Owner,
+    key: Option<&str>,
+    headers: &HeaderMap,
+) -> Result<Room> {
+    if let Some(key) = key
+        && app.store.knows_key(owner, key).await?
+    {
+        return Ok(Room::new(app, u64::MAX));
+    }
+    // A client that asks before it sends its files is spared the upload.
+    if headers.contains_key(header::EXPECT) && app.store.queue_is_full(owner, app.quotas).await? {
+        return Err(queue_full(app));
+    }
+    Ok(Room::new(app, app.store.bytes_left(owner, app.quotas).await?))
+}
+
+async fn read_form(
+    app: &App,
+    mut room: Room,
+    request: Request,
+) -> Result<(Vec<u8>, Vec<StagedFile>)> {
+    room.check_stated_length(app, request.headers(), MAX_JOB_BYTES as u64)?;
     let mut form = Multipart::from_request(request, &()).await.map_err(upload::broken)?;
     let (mut text, mut parts) = (None, Vec::<StagedFile>::new());
-    while let Some(field) =
-        form.next_field().await.map_err(|cause| upload::broken(cause.body_text()))?
-    {
+    while let Some(field) = form.next_field().await.map_err(upload::broken)? {
         let fault = match (field.name(), field.file_name()) {
             (Some("job"), _) if text.is_some() => "the form has two `job` parts".to_owned(),
             (Some("job"), _) => {
@@ -138,8 +168,7 @@ async fn read_form(app: &App, request: Request) -> Result<(Vec<u8>, Vec<StagedFi
             }
             _ if parts.len() == MAX_PARTS => format!("a form may have at most {MAX_PARTS} files"),
             (_, Some(name)) => {
-                let earlier = parts.iter().map(|part| part.row.bytes).sum();
-                parts.push(upload::to_storage(app, name.to_owned(), earlier, field).await?);
+                parts.push(upload::to_storage(app, name.to_owned(), &mut room, field).await?);
                 continue;
             }
         };
@@ -154,9 +183,11 @@ async fn enqueue(
     mut job: Job,
     parts: Vec<StagedFile>,
     idempotency_key: Option<String>,
+    webhook: Option<String>,
 ) -> Result<String> {
     let json = |job: &Job| serde_json::to_string(job).map_err(StoreError::from);
-    let mut fingerprint = Sha256::new_with_prefix(json(&job)?);
+    let mut fingerprint =
+        Sha256::new_with_prefix(json(&job)? + webhook.as_deref().unwrap_or_default());
     let (mut uploads, mut unused) = (Vec::new(), Vec::from_iter(&parts));
     for (path, file) in job.files_mut() {
         match parts.iter().find(|part| part.row.name == *file) {
@@ -184,25 +215,30 @@ async fn enqueue(
         parts,
         idempotency_key,
         fingerprint: hex(&fingerprint.finalize()),
+        trace: serde_json::to_string(&trace_headers()).ok(),
+        webhook,
     };
-    match app.store.submit(owner, job, app.queue_limit).await? {
+    match app.store.submit(owner, job, app.quotas).await? {
         Submission::Accepted(id) => Ok(id),
         Submission::KeyReused => {
             let detail = "this Idempotency-Key was used for a different request";
             Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "idempotency_key_reused", detail))
         }
         Submission::NoSuchUpload(id) => {
-            let path =
-                uploads.iter().find(|upload| upload.1 == id).map(|upload| upload.0.to_owned());
+            let path = uploads.iter().find(|upload| upload.1 == id).map(|upload| upload.0.clone());
             let detail =
                 format!("{id:?} is neither the id of an upload nor the file name of a part");
             Err(Failure { code: "file_not_found".into(), detail, path }.into())
         }
+        Submission::OverQuota => Err(upload::over_quota(app)),
         Submission::QueueFull => Err(queue_full(app)),
     }
 }
 
 fn queue_full(app: &App) -> Problem {
-    let detail = format!("the queue is full with {} jobs; try again later", app.queue_limit);
+    let detail = format!(
+        "the queue is full: it holds {} jobs, and {} of one key; try again later",
+        app.quotas.queue, app.quotas.owner_queue
+    );
     Problem::new(StatusCode::TOO_MANY_REQUESTS, "queue_full", detail)
 }

@@ -1,11 +1,12 @@
 //! Request bodies, streamed and counted against their limits.
 
-use std::fmt::Display;
+use std::error::Error;
 
 use axum::body::Bytes;
 use axum::http::{HeaderMap, StatusCode, header};
 use bytesize::ByteSize;
 use futures_util::{Stream, TryStreamExt};
+use tower_http::timeout::TimeoutError;
 use utoipa::ToSchema;
 
 use super::App;
@@ -21,18 +22,45 @@ const MAX_NAME_BYTES: usize = 1024;
 #[schema(value_type = String, format = Binary)]
 pub(super) struct Binary(#[expect(dead_code, reason = "it only describes bodies")] String);
 
-/// Refuses a body by its stated length, before any of it is stored.
-pub(super) fn check_stated_length(app: &App, headers: &HeaderMap, allowance: u64) -> Result<()> {
-    let stated = text(headers, header::CONTENT_LENGTH).and_then(|length| length.parse().ok());
-    check_length(app, stated.unwrap_or(0_u64).saturating_sub(allowance))
+/// How many more bytes of files a request may bring.
+#[derive(Clone, Copy)]
+pub(super) struct Room {
+    in_request: u64,
+    in_quota: u64,
 }
 
-/// Streams a file to storage. `earlier` counts the bytes of files before it in the same request.
+impl Room {
+    /// `in_quota` is what is left of the owner's.
+    pub(super) fn new(app: &App, in_quota: u64) -> Self {
+        Self { in_request: app.upload_limit, in_quota }
+    }
+
+    fn take(&mut self, app: &App, bytes: u64) -> Result<()> {
+        self.in_request = self
+            .in_request
+            .checked_sub(bytes)
+            .ok_or_else(|| too_large("an upload", app.upload_limit))?;
+        self.in_quota = self.in_quota.checked_sub(bytes).ok_or_else(|| over_quota(app))?;
+        Ok(())
+    }
+
+    /// Refuses a body by its stated length, before any of it is stored.
+    pub(super) fn check_stated_length(
+        mut self,
+        app: &App,
+        headers: &HeaderMap,
+        allowance: u64,
+    ) -> Result<()> {
+        let stated = text(headers, header::CONTENT_LENGTH).and_then(|length| length.parse().ok());
+        self.take(app, stated.unwrap_or(0_u64).saturating_sub(allowance))
+    }
+}
+
 pub(super) async fn to_storage(
     app: &App,
     name: String,
-    earlier: u64,
-    mut body: impl Stream<Item = Result<Bytes, impl Display>> + Unpin,
+    room: &mut Room,
+    mut body: impl Stream<Item = Result<Bytes, impl Error + 'static>> + Unpin,
 ) -> Result<StagedFile> {
     if name.is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control) {
         let detail = format!(
@@ -42,14 +70,14 @@ pub(super) async fn to_storage(
     }
     let mut upload = app.store.upload(name);
     while let Some(chunk) = body.try_next().await.map_err(broken)? {
-        check_length(app, earlier + upload.bytes() + chunk.len() as u64)?;
+        room.take(app, chunk.len() as u64)?;
         upload.write(chunk).await?;
     }
     Ok(upload.finish().await?)
 }
 
 pub(super) async fn job_text(
-    mut body: impl Stream<Item = Result<Bytes, impl Display>> + Unpin,
+    mut body: impl Stream<Item = Result<Bytes, impl Error + 'static>> + Unpin,
 ) -> Result<Vec<u8>> {
     let mut text = Vec::new();
     while let Some(chunk) = body.try_next().await.map_err(broken)? {
@@ -61,12 +89,27 @@ pub(super) async fn job_text(
     Ok(text)
 }
 
-pub(super) fn broken(cause: impl Display) -> Problem {
-    Problem::bad_request(format!("the request's body is incomplete or malformed: {cause}"))
+pub(super) fn broken(cause: impl Error + 'static) -> Problem {
+    let causes =
+        Vec::from_iter(std::iter::successors(Some(&cause as &dyn Error), |&cause| cause.source()));
+    if causes.iter().any(|cause| cause.is::<TimeoutError>()) {
+        return Problem::new(
+            StatusCode::REQUEST_TIMEOUT,
+            "request_timeout",
+            "the request's body stalled",
+        );
+    }
+    Problem::bad_request(format!(
+        "the request's body is incomplete or malformed: {}",
+        causes[causes.len() - 1]
+    ))
 }
 
-fn check_length(app: &App, bytes: u64) -> Result<()> {
-    if bytes > app.upload_limit { Err(too_large("an upload", app.upload_limit)) } else { Ok(()) }
+pub(super) fn over_quota(app: &App) -> Problem {
+    let limit = ByteSize::b(app.quotas.owner_bytes.unwrap_or(u64::MAX));
+    let detail =
+        format!("this key may keep {limit} of files and artifacts; remove some files or jobs");
+    Problem::new(StatusCode::PAYLOAD_TOO_LARGE, "quota_exceeded", detail)
 }
 
 fn too_large(what: &str, limit: u64) -> Problem {

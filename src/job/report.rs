@@ -91,6 +91,12 @@ impl Measures {
 }
 
 impl Report {
+    /// In milliseconds, by stage.
+    #[cfg(feature = "server")]
+    pub(crate) fn timings(&self) -> serde_json::Map<String, serde_json::Value> {
+        serde_json::json!(self.timings_ms).as_object().cloned().unwrap_or_default()
+    }
+
     /// Whether the mesh met all of the job's `expect`.
     pub fn passed(&self) -> bool {
         self.measures.passed

@@ -1,13 +1,15 @@
 //! Uploaded files.
 
-use std::path::PathBuf;
-
 use bytes::Bytes;
-use sqlx::sqlite::SqliteRow;
-use sqlx::{Row, SqliteConnection};
 
 use super::blobs::{BlobWriter, Blobs, file_key};
-use super::{Owner, Result, Store, new_id, now, uninterrupted};
+use super::sql::{Session, sql};
+use super::{
+    LocalFile, ORPHAN_AGE, Owner, Quotas, Result, Store, StoreError, new_id, now, quotas,
+    uninterrupted,
+};
+
+pub(super) type Columns = (String, String, i64, String, i64, Option<String>);
 
 #[derive(Clone)]
 pub(crate) struct FileRow {
@@ -35,6 +37,7 @@ pub(crate) struct StagedFile {
 
 struct Unclaimed {
     id: String,
+    begun_at: i64,
     blobs: Option<Blobs>,
 }
 
@@ -48,10 +51,6 @@ pub(crate) enum FileRemoval {
 }
 
 impl Upload {
-    pub(crate) fn bytes(&self) -> u64 {
-        self.writer.bytes
-    }
-
     pub(crate) async fn write(&mut self, chunk: Bytes) -> Result<()> {
         self.writer.write(chunk).await
     }
@@ -70,25 +69,20 @@ impl Upload {
 impl StagedFile {
     pub(super) async fn insert(
         &self,
-        database: &mut SqliteConnection,
+        transaction: &mut Session,
         owner: &Owner,
         job: Option<&str>,
     ) -> Result<()> {
         let FileRow { id, name, bytes, sha256, created_at, .. } = &self.row;
-        sqlx::query(
-            "INSERT INTO files (id, owner, job_id, name, bytes, sha256, created_at)
-             VALUES ($1, $2, $3, $4, $5, $6, $7)",
-        )
-        .bind(id)
-        .bind(&owner.0)
-        .bind(job)
-        .bind(name)
-        .bind(*bytes as i64)
-        .bind(sha256)
-        .bind(created_at)
-        .execute(database)
-        .await?;
-        Ok(())
+        if now() - self.unclaimed.begun_at > ORPHAN_AGE.as_millis() as i64 / 2 {
+            return Err(StoreError::UploadTooOld);
+        }
+        let insertion = "INSERT INTO files (id, owner, job_id, name, bytes, sha256, created_at)
+                         VALUES ($1, $2, $3, $4, $5, $6, $7)";
+        transaction
+            .change(sql!(insertion, id, &owner.0, job, name, *bytes, sha256, *created_at))
+            .await
+            .map(drop)
     }
 
     /// Call it before the row commits: a blob too many is harmless, and one too few is not.
@@ -109,16 +103,9 @@ impl Drop for Unclaimed {
     }
 }
 
-impl FileRow {
-    pub(super) fn read(row: &SqliteRow) -> Result<Self> {
-        Ok(Self {
-            id: row.try_get("id")?,
-            name: row.try_get("name")?,
-            bytes: row.try_get("bytes")?,
-            sha256: row.try_get("sha256")?,
-            created_at: row.try_get("created_at")?,
-            contents: row.try_get("contents")?,
-        })
+impl From<Columns> for FileRow {
+    fn from((id, name, bytes, sha256, created_at, contents): Columns) -> Self {
+        Self { id, name, bytes: bytes as u64, sha256, created_at, contents }
     }
 }
 
@@ -126,26 +113,38 @@ impl Store {
     pub(crate) fn upload(&self, name: String) -> Upload {
         let id = new_id();
         let writer = self.blobs.writer(file_key(&id));
-        Upload { name, writer, unclaimed: Unclaimed { id, blobs: Some(self.blobs.clone()) } }
+        Upload {
+            name,
+            writer,
+            unclaimed: Unclaimed { id, begun_at: now(), blobs: Some(self.blobs.clone()) },
+        }
     }
 
-    pub(crate) async fn add_file(&self, owner: &Owner, file: StagedFile) -> Result<FileRow> {
+    /// `None` if it would pass the owner's quota.
+    pub(crate) async fn add_file(
+        &self,
+        owner: &Owner,
+        file: StagedFile,
+        quotas: Quotas,
+    ) -> Result<Option<FileRow>> {
         let (store, owner) = (self.clone(), owner.clone());
         uninterrupted(async move {
-            let mut transaction = store.begin().await?;
+            let mut transaction = store.database.begin().await?;
+            quotas::hold(&mut transaction, &owner).await?;
+            if quotas.bytes_left(&mut transaction, &owner).await? < file.row.bytes {
+                return Ok(None);
+            }
             file.insert(&mut transaction, &owner, None).await?;
             let row = file.keep();
-            transaction.commit().await?;
-            Ok(row)
+            transaction.commit().await.map(|()| Some(row))
         })
         .await
     }
 
     pub(crate) async fn file(&self, owner: &Owner, id: &str) -> Result<Option<FileRow>> {
-        let query =
-            sqlx::query("SELECT * FROM files WHERE id = $1 AND owner = $2 AND job_id IS NULL");
-        let row = query.bind(id).bind(&owner.0).fetch_optional(&self.database).await?;
-        row.as_ref().map(FileRow::read).transpose()
+        let query = "SELECT id, name, bytes, sha256, created_at, contents FROM files
+                     WHERE id = $1 AND owner = $2 AND job_id IS NULL";
+        Ok(self.session().await?.first::<Columns>(sql!(query, id, &owner.0)).await?.map(Into::into))
     }
 
     /// Newest first, starting after the file `after`.
@@ -155,48 +154,40 @@ impl Store {
         after: &str,
         limit: u32,
     ) -> Result<Vec<FileRow>> {
-        let query = sqlx::query(
-            "SELECT id, name, bytes, sha256, created_at, NULL AS contents FROM files
-             WHERE owner = $1 AND id < $2 AND job_id IS NULL ORDER BY id DESC LIMIT $3",
-        );
-        query
-            .bind(&owner.0)
-            .bind(after)
-            .bind(limit)
-            .fetch_all(&self.database)
-            .await?
-            .iter()
-            .map(FileRow::read)
-            .collect()
+        let query = "SELECT id, name, bytes, sha256, created_at, CAST(NULL AS TEXT) FROM files
+                     WHERE owner = $1 AND id < $2 AND job_id IS NULL ORDER BY id DESC LIMIT $3";
+        let rows =
+            self.session().await?.all::<Columns>(sql!(query, &owner.0, after, limit)).await?;
+        Ok(rows.into_iter().map(Into::into).collect())
     }
 
-    /// Where the file can be read on this machine.
-    pub(crate) fn file_path(&self, file: &FileRow) -> Result<PathBuf> {
-        self.blobs.local_path(&file_key(&file.id))
+    pub(crate) async fn fetch(&self, file: &FileRow) -> Result<LocalFile> {
+        self.blobs.to_file(&file_key(&file.id), self.scratch.join(new_id())).await
     }
 
     pub(crate) async fn set_file_contents(&self, file: &FileRow, contents: &str) -> Result<()> {
-        let query = sqlx::query("UPDATE files SET contents = $2 WHERE id = $1");
-        query.bind(&file.id).bind(contents).execute(&self.database).await?;
-        Ok(())
+        let change = sql!("UPDATE files SET contents = $2 WHERE id = $1", &file.id, contents);
+        self.session().await?.change(change).await.map(drop)
     }
 
     pub(crate) async fn remove_file(&self, owner: &Owner, id: &str) -> Result<FileRemoval> {
-        let mut transaction = self.begin().await?;
-        let user = sqlx::query_scalar(
-            "SELECT id FROM jobs JOIN job_inputs ON job_id = id
-             WHERE file_id = $1 AND owner = $2 AND status IN ('queued', 'running') LIMIT 1",
-        );
-        if let Some(job) = user.bind(id).bind(&owner.0).fetch_optional(&mut *transaction).await? {
-            return Ok(FileRemoval::InUse { job });
-        }
-        let removal =
-            sqlx::query("DELETE FROM files WHERE id = $1 AND owner = $2 AND job_id IS NULL");
-        if removal.bind(id).bind(&owner.0).execute(&mut *transaction).await?.rows_affected() == 0 {
-            return Ok(FileRemoval::NotFound);
-        }
-        transaction.commit().await?;
-        self.blobs.remove(&file_key(id)).await;
-        Ok(FileRemoval::Removed)
+        let (store, owner, id) = (self.clone(), owner.clone(), id.to_owned());
+        uninterrupted(async move {
+            let mut transaction = store.database.begin().await?;
+            quotas::hold(&mut transaction, &owner).await?;
+            let user = "SELECT job_id FROM job_inputs WHERE file_id = $1
+                        AND (SELECT owner FROM jobs WHERE id = job_id AND finished_at IS NULL) = $2 LIMIT 1";
+            if let Some(job) = transaction.texts(sql!(user, &id, &owner.0)).await?.pop() {
+                return Ok(FileRemoval::InUse { job });
+            }
+            let removal = sql!("DELETE FROM files WHERE id = $1 AND owner = $2 AND job_id IS NULL", &id, &owner.0);
+            if !transaction.change(removal).await? {
+                return Ok(FileRemoval::NotFound);
+            }
+            transaction.commit().await?;
+            store.blobs.remove(&file_key(&id)).await;
+            Ok(FileRemoval::Removed)
+        })
+        .await
     }
 }

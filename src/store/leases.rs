@@ -5,12 +5,11 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use futures_util::TryStreamExt;
-use sqlx::query::Query;
-use sqlx::sqlite::{Sqlite, SqliteArguments};
 use tokio_util::io::ReaderStream;
 
 use super::blobs::{CHUNK_BYTES, artifact_key};
-use super::{Artifact, Failure, FileRow, Result, Store, new_id, now};
+use super::sql::{Sql, Value, sql};
+use super::{Artifact, Failure, FileRow, Result, Status, Store, files, new_id};
 use crate::control::Progress;
 
 #[derive(Clone, Debug)]
@@ -23,52 +22,51 @@ pub(crate) struct Lease {
 pub(crate) struct Claim {
     pub(crate) lease: Lease,
     /// From 1. It rises each time that a worker dies with the job.
-    pub(crate) attempt: u32,
+    pub(crate) attempt: i64,
     pub(crate) document: String,
+    pub(crate) trace: Option<String>,
+    /// Since it was submitted.
+    pub(crate) waited: Duration,
 }
 
-macro_rules! update_held {
-    ($lease:expr, $changes:literal) => {
-        sqlx::query(concat!(
-            "UPDATE jobs SET ",
-            $changes,
-            " WHERE id = $1 AND lease = $2 AND status = 'running'"
-        ))
-        .bind(&$lease.job)
-        .bind(&$lease.token)
-    };
-}
+/// First a job whose lease has run out. Then the oldest of the owner who has the fewest running,
+/// and among those has waited longest for a turn. Last any, for when another worker is taking that.
+/// Each step reads a few entries of an index for each owner, however long the queue is.
+const CLAIM: &str = "
+    UPDATE jobs SET status = 'running', stage = 'read', progress = 0, attempts = attempts + 1,
+        lease = $1, lease_expires_at = {now} + $2, started_at = {now}
+    WHERE id = coalesce(
+        (SELECT id FROM jobs WHERE status = 'running' AND lease_expires_at <= {now}
+         LIMIT 1 {unless_locked}),
+        (SELECT id FROM jobs WHERE status = 'queued' AND owner = (
+             SELECT owner FROM owners
+             WHERE (SELECT created_at FROM jobs WHERE status = 'queued' AND owner = owners.owner
+                    ORDER BY created_at LIMIT 1) IS NOT NULL
+             ORDER BY (SELECT count(*) FROM jobs WHERE status = 'running' AND owner = owners.owner),
+                 coalesce((SELECT max(started_at) FROM jobs
+                           WHERE started_at IS NOT NULL AND owner = owners.owner), 0)
+             LIMIT 1)
+         ORDER BY created_at, id LIMIT 1 {unless_locked}),
+        (SELECT id FROM jobs WHERE status = 'queued' ORDER BY owner, created_at, id
+         LIMIT 1 {unless_locked}))
+    RETURNING id, attempts, document, trace, started_at - created_at";
 
 impl Store {
-    /// Takes the oldest job that is queued, or whose lease has run out.
     pub(crate) async fn claim(&self, term: Duration) -> Result<Option<Claim>> {
         let token = new_id();
-        let mut transaction = self.begin().await?;
-        let claimed: Option<(String, u32, String)> = sqlx::query_as(
-            "UPDATE jobs SET status = 'running', stage = 'read', progress = 0,
-                 attempts = attempts + 1, lease = $1, lease_expires_at = $2 + $3, started_at = $2
-             WHERE id = coalesce(
-                 (SELECT min(id) FROM jobs WHERE status = 'running' AND lease_expires_at <= $2),
-                 (SELECT min(id) FROM jobs WHERE status = 'queued'))
-             RETURNING id, attempts, document",
-        )
-        .bind(&token)
-        .bind(now())
-        .bind(term.as_millis() as i64)
-        .fetch_optional(&mut *transaction)
-        .await?;
-        transaction.commit().await?;
-        Ok(claimed.map(|(job, attempt, document)| {
-            self.signals.changed.send_replace(());
-            Claim { lease: Lease { job, token, term }, attempt, document }
+        let claimed = self.session().await?.first(sql!(CLAIM, &token, term)).await?;
+        Ok(claimed.map(|(job, attempt, document, trace, waited): (String, _, _, _, i64)| {
+            self.signals.send(&job, Status::Running);
+            let waited = Duration::from_millis(waited.max(0) as u64);
+            Claim { lease: Lease { job, token, term }, attempt, document, trace, waited }
         }))
     }
 
     pub(crate) async fn inputs(&self, lease: &Lease) -> Result<Vec<FileRow>> {
-        let query = sqlx::query(
-            "SELECT files.* FROM files JOIN job_inputs ON file_id = id WHERE job_inputs.job_id = $1",
-        );
-        query.bind(&lease.job).fetch_all(&self.database).await?.iter().map(FileRow::read).collect()
+        let query = "SELECT id, name, bytes, sha256, created_at, CAST(NULL AS TEXT)
+                     FROM job_inputs JOIN files ON file_id = id WHERE job_inputs.job_id = $1";
+        let rows = self.session().await?.all::<files::Columns>(sql!(query, &lease.job)).await?;
+        Ok(rows.into_iter().map(Into::into).collect())
     }
 
     /// A folder on this machine for the job to write in. It does not exist yet.
@@ -78,11 +76,14 @@ impl Store {
 
     /// Returns whether the lease is still held, as do the changes below.
     pub(crate) async fn renew(&self, lease: &Lease, progress: Progress) -> Result<bool> {
-        let query =
-            update_held!(lease, "lease_expires_at = $3, stage = $4, progress = max(progress, $5)");
+        let changes = "lease_expires_at = {now} + $3, stage = $4,
+                       progress = CASE WHEN progress < $5 THEN $5 ELSE progress END";
         let fraction = (f64::from(progress.fraction) * 1000.0).floor() / 1000.0;
         self.change(
-            query.bind(now() + lease.term.as_millis() as i64).bind(progress.stage).bind(fraction),
+            lease,
+            Status::Running,
+            changes,
+            [lease.term.into(), progress.stage.into(), fraction.into()],
         )
         .await
     }
@@ -94,26 +95,23 @@ impl Store {
         report: &str,
         artifacts: &[Artifact],
     ) -> Result<bool> {
-        let query = update_held!(
-            lease,
-            "status = 'succeeded', stage = NULL, progress = 1, finished_at = $3, report = $4, artifacts = $5"
-        );
-        self.change(query.bind(now()).bind(report).bind(serde_json::to_string(artifacts)?)).await
+        let changes = "status = 'succeeded', stage = NULL, progress = 1, finished_at = {now},
+                       report = $3, artifacts = $4, artifact_bytes = $5";
+        let bytes: u64 = artifacts.iter().map(|artifact| artifact.bytes).sum();
+        let values = [report.into(), (&serde_json::to_string(artifacts)?).into(), bytes.into()];
+        self.change(lease, Status::Succeeded, changes, values).await
     }
 
     pub(crate) async fn fail(&self, lease: &Lease, failure: &Failure) -> Result<bool> {
-        let query =
-            update_held!(lease, "status = 'failed', stage = NULL, finished_at = $3, error = $4");
-        self.change(query.bind(now()).bind(serde_json::to_string(failure)?)).await
+        let changes = "status = 'failed', stage = NULL, finished_at = {now}, error = $3";
+        self.change(lease, Status::Failed, changes, [(&serde_json::to_string(failure)?).into()])
+            .await
     }
 
     /// Puts the job back in the queue, and does not count the attempt against it.
     pub(crate) async fn release(&self, lease: &Lease) -> Result<bool> {
-        let query = update_held!(
-            lease,
-            "status = 'queued', stage = NULL, progress = 0, started_at = NULL, attempts = attempts - 1"
-        );
-        self.change(query).await
+        let changes = "status = 'queued', stage = NULL, progress = 0, started_at = NULL, attempts = attempts - 1";
+        self.change(lease, Status::Queued, changes, []).await
     }
 
     /// Copies a file into storage. Nobody can fetch it until [`Store::succeed`] lists it.
@@ -128,23 +126,49 @@ impl Store {
         Ok(Artifact { name, bytes: writer.bytes, sha256: writer.finish().await? })
     }
 
-    /// Removes what was saved under a lease, unless it was published.
+    /// Removes what was saved under a lease, once that can never be published. A change whose
+    /// answer was lost may still be on its way, so a lease that is held keeps its blobs.
     pub(crate) async fn discard_unpublished(&self, lease: &Lease) -> Result<()> {
-        if !self.is_published(&lease.job, &lease.token).await? {
+        if !self.may_publish(&lease.job, &lease.token).await? {
             self.blobs.remove_artifacts(&lease.job, Some(&lease.token)).await;
         }
         Ok(())
     }
 
-    pub(super) async fn is_published(&self, job: &str, token: &str) -> Result<bool> {
-        let query =
-            sqlx::query("SELECT 1 FROM jobs WHERE id = $1 AND lease = $2 AND status = 'succeeded'");
-        Ok(query.bind(job).bind(token).fetch_optional(&self.database).await?.is_some())
+    pub(super) async fn may_publish(&self, job: &str, token: &str) -> Result<bool> {
+        let query = "SELECT id FROM jobs WHERE id = $1 AND lease = $2 AND status IN ('running', 'succeeded')";
+        Ok(!self.session().await?.texts(sql!(query, job, token)).await?.is_empty())
     }
 
-    async fn change(&self, query: Query<'_, Sqlite, SqliteArguments>) -> Result<bool> {
-        let held = query.execute(&self.database).await?.rows_affected() == 1;
-        self.signals.changed.send_replace(());
+    /// Of a job whose lease is held; `values` start at `$3`. Repeating one that ends the job, as
+    /// after a lost answer, is a success too.
+    async fn change<const N: usize>(
+        &self,
+        lease: &Lease,
+        status: Status,
+        changes: &str,
+        values: [Value; N],
+    ) -> Result<bool> {
+        // No index has this condition, so the planner can only go by the id.
+        let text = format!(
+            "UPDATE jobs SET {changes} WHERE id = $1 AND lease = $2 AND status || '' = 'running'"
+        );
+        let values =
+            [(&lease.job).into(), (&lease.token).into()].into_iter().chain(values).collect();
+        let mut session = self.session().await?;
+        let mut held = session.change(Sql::new(text, values)).await?;
+        if !held && status.is_final() {
+            let same = "SELECT id FROM jobs WHERE id = $1 AND lease = $2 AND status = $3";
+            held = !session
+                .texts(sql!(same, &lease.job, &lease.token, status.name()))
+                .await?
+                .is_empty();
+        }
+        match status {
+            _ if !held => {}
+            Status::Running => self.signals.send_here(&lease.job, status),
+            _ => self.signals.send(&lease.job, status),
+        }
         Ok(held)
     }
 }

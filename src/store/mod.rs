@@ -1,55 +1,52 @@
-//! Everything that the service keeps: rows in SQLite, and blobs in a folder.
+//! Everything that the service keeps: rows in SQLite or PostgreSQL, and blobs in a folder or S3.
 //!
 //! A blob is written whole before a row points to it, and a row is removed before its blobs. A
 //! crash can therefore leave a blob that nothing points to, but never the reverse.
+//!
+//! A transaction locks a job, then its owner, then files, so that no two wait for each other.
 
 mod blobs;
+mod database;
+mod error;
 mod failure;
 mod files;
 mod jobs;
 mod leases;
+mod open;
+mod quotas;
 mod recovery;
+mod signals;
+mod sql;
+mod submission;
+mod sweep;
 #[cfg(test)]
 pub(crate) mod tests;
+mod webhooks;
 
-use std::fs::{File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::fs::File;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use sqlx::migrate::{Migration, MigrationType, Migrator};
-use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
-use sqlx::{SqlSafeStr, Sqlite, SqlitePool, Transaction};
-use tokio::sync::watch;
-
+pub(crate) use blobs::LocalFile;
+pub(crate) use error::{Result, StoreError};
 pub(crate) use failure::Failure;
 pub(crate) use files::{FileRemoval, FileRow, StagedFile};
-pub(crate) use jobs::{Artifact, JobRow, NewJob, Status, Submission};
+pub(crate) use jobs::{Artifact, JobRow, Status};
 pub(crate) use leases::{Claim, Lease};
+pub(crate) use open::Location;
+pub(crate) use quotas::Quotas;
+pub(crate) use submission::{NewJob, Submission};
+pub(crate) use sweep::Sweeping;
+pub(crate) use webhooks::{Delivery, Webhook};
 
 use blobs::Blobs;
+use database::Database;
+use signals::Signals;
+use sql::{Session, sql};
 
-/// A released migration is never edited: its checksum is in users' databases.
-const MIGRATIONS: [(i64, &str, &str); 1] =
-    [(1, "files and jobs", include_str!("migrations/sqlite_0001_files_and_jobs.sql"))];
-
-pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
-
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum StoreError {
-    #[error("database: {0}")]
-    Database(#[from] sqlx::Error),
-    #[error("the database cannot be migrated, perhaps because a newer version wrote it: {0}")]
-    Migration(#[from] sqlx::migrate::MigrateError),
-    #[error("it has blobs but no isogenus.sqlite; restore that, or remove `blobs` to start afresh")]
-    DatabaseMissing,
-    #[error("a row holds bad JSON: {0}")]
-    Json(#[from] serde_json::Error),
-    #[error("blob storage: {0}")]
-    Blob(#[from] object_store::Error),
-    #[error(transparent)]
-    Io(#[from] std::io::Error),
-}
+/// An upload without a row is an orphan once it is this old. One that takes half as long is refused.
+const ORPHAN_AGE: Duration = Duration::from_secs(48 * 3600);
 
 /// Whose files and jobs these are.
 #[derive(Clone, Debug)]
@@ -57,87 +54,31 @@ pub(crate) struct Owner(pub(crate) String);
 
 #[derive(Clone)]
 pub(crate) struct Store {
-    database: SqlitePool,
+    database: Database,
     blobs: Blobs,
-    scratch: PathBuf,
+    scratch: Arc<PathBuf>,
     pub(crate) signals: Signals,
-    _lock: Arc<File>,
-}
-
-/// Hints that spare this process a wait. Other processes send none, so listeners also poll.
-#[derive(Clone, Default)]
-pub(crate) struct Signals {
-    pub(crate) queued: watch::Sender<()>,
-    /// A job was canceled or removed.
-    pub(crate) stopped: watch::Sender<()>,
-    /// A job's status or progress changed.
-    pub(crate) changed: watch::Sender<()>,
+    /// The same in all processes that share the database.
+    pub(crate) secret: Arc<str>,
+    lock: Arc<File>,
 }
 
 impl Store {
-    /// Opens a data folder, making and migrating what it must.
-    pub(crate) async fn open(folder: &Path) -> Result<Self> {
-        let mut private = std::fs::DirBuilder::new();
-        #[cfg(unix)]
-        std::os::unix::fs::DirBuilderExt::mode(&mut private, 0o700);
-        let (blobs, scratch) = (folder.join("blobs"), folder.join("scratch"));
-        private.recursive(true).create(&blobs)?;
-        private.create(&scratch)?;
-
-        // The system drops this lock when a process dies, so holding it alone proves that every
-        // lease and every half-written file is a dead process's.
-        let lock =
-            File::options().create(true).append(true).read(true).open(folder.join("lock"))?;
-        let alone = match lock.try_lock() {
-            Ok(()) => true,
-            Err(TryLockError::WouldBlock) => lock.lock_shared().map(|()| false)?,
-            Err(TryLockError::Error(cause)) => return Err(cause.into()),
-        };
-
-        let path = folder.join("isogenus.sqlite");
-        // A new database would disown the blobs, and the next sweep would remove them.
-        if !path.exists() && recovery::holds_blobs(&blobs) {
-            return Err(StoreError::DatabaseMissing);
-        }
-        let options = SqliteConnectOptions::new()
-            .filename(path)
-            .create_if_missing(true)
-            .journal_mode(SqliteJournalMode::Wal)
-            .synchronous(SqliteSynchronous::Full)
-            .busy_timeout(Duration::from_secs(30));
-        let database = SqlitePoolOptions::new().max_connections(8).connect_with(options).await?;
-        let migrations = MIGRATIONS.map(|(version, name, sql)| {
-            Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
-        });
-        Migrator::with_migrations(migrations.into()).run(&database).await?;
-
-        let store = Self {
-            database,
-            blobs: Blobs::open(&blobs)?,
-            scratch,
-            signals: Signals::default(),
-            _lock: Arc::new(lock),
-        };
-        if alone {
-            store.recover(&blobs).await?;
-            store._lock.unlock()?;
-            store._lock.lock_shared()?;
-        }
-        Ok(store)
+    pub(crate) async fn ping(&self) -> Result<()> {
+        self.session().await?.number(sql!("SELECT one FROM service")).await.map(drop)
     }
 
-    pub(crate) async fn ping(&self) -> Result<()> {
-        sqlx::query("SELECT 1 FROM jobs LIMIT 1").execute(&self.database).await?;
-        Ok(())
+    /// Whether its database is a server, where each change costs all processes something.
+    pub(crate) fn is_shared(&self) -> bool {
+        matches!(self.database, Database::Postgres(_))
     }
 
     pub(crate) async fn close(&self) {
         self.database.close().await;
     }
 
-    /// Takes the write lock at once: a reader that later wants to write cannot wait for it.
-    async fn begin(&self) -> Result<Transaction<'static, Sqlite>> {
-        Ok(self.database.begin_with("BEGIN IMMEDIATE").await?)
+    async fn session(&self) -> Result<Session> {
+        self.database.session().await
     }
 }
 
@@ -145,7 +86,8 @@ fn new_id() -> String {
     uuid::Uuid::now_v7().to_string()
 }
 
-fn now() -> i64 {
+/// By this machine's clock.
+pub(crate) fn now() -> i64 {
     jiff::Timestamp::now().as_millisecond()
 }
 

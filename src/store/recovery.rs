@@ -3,23 +3,35 @@
 use std::path::{Path, PathBuf};
 
 use super::blobs::{FILES, JOBS};
+use super::sql::sql;
 use super::{Result, Store};
 
 impl Store {
-    pub(super) async fn recover(&self, blobs: &Path) -> Result<()> {
-        let requeue = "UPDATE jobs SET status = 'queued', stage = NULL, progress = 0, started_at = NULL WHERE status = 'running'";
-        let interrupted = sqlx::query(requeue).execute(&self.database).await?.rows_affected();
+    /// `blobs` is their folder, unless they are in S3.
+    pub(super) async fn recover(&self, blobs: Option<&PathBuf>) -> Result<()> {
+        let requeue =
+            "UPDATE jobs SET status = 'queued', stage = NULL, progress = 0, started_at = NULL
+                       WHERE status = 'running' RETURNING id";
+        let mut interrupted = 0;
+        if !self.is_shared() {
+            interrupted = self.session().await?.texts(sql!(requeue)).await?.len();
+        }
 
         let mut leftovers: Vec<PathBuf> = entries(&self.scratch).map(|(_, path)| path).collect();
-        for (name, path) in entries(&blobs.join(FILES)) {
-            let row = sqlx::query("SELECT 1 FROM files WHERE id = $1").bind(name);
-            if row.fetch_optional(&self.database).await?.is_none() {
+        for (name, path) in blobs.into_iter().flat_map(|blobs| entries(&blobs.join(FILES))) {
+            if self
+                .session()
+                .await?
+                .texts(sql!("SELECT id FROM files WHERE id = $1", &name))
+                .await?
+                .is_empty()
+            {
                 leftovers.push(path);
             }
         }
-        for (job, folder) in entries(&blobs.join(JOBS)) {
+        for (job, folder) in blobs.into_iter().flat_map(|blobs| entries(&blobs.join(JOBS))) {
             for (lease, path) in entries(&folder) {
-                if !self.is_published(&job, &lease).await? {
+                if !self.may_publish(&job, &lease).await? {
                     leftovers.push(path);
                 }
             }

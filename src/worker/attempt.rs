@@ -5,75 +5,87 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use futures_util::future::try_join_all;
+use tokio::sync::RwLockReadGuard;
 use tokio_util::sync::CancellationToken;
 
 use super::Worker;
-use super::pool::{Panicked, Pool};
+use super::outcome::{self, Product, Stop};
+use super::pool::Pool;
 use crate::control::Control;
 use crate::error::Kind;
 use crate::input::InputFile;
 use crate::job::Job;
-use crate::store::{Artifact, Claim, Failure, Lease, Status, StoreError};
+use crate::store::{Claim, Failure, Lease, Status, StoreError};
 
 /// A job that has taken this many processes with it is not tried again.
-pub(super) const MAX_ATTEMPTS: u32 = 5;
-/// Also how often progress is published.
-const HEARTBEAT: Duration = Duration::from_millis(200);
+pub(super) const MAX_ATTEMPTS: i64 = 5;
+/// After so many it runs alone, so that it takes no others with it, and is not taken by one.
+const ATTEMPTS_IN_COMPANY: i64 = 2;
+/// Also how often progress is published: in an embedded database, and in a shared one.
+const HEARTBEATS: [Duration; 2] = [Duration::from_millis(200), Duration::from_millis(400)];
+/// How long one step waits for a database or a storage that is away.
+const PATIENCE: Duration = Duration::from_secs(3600);
+const ARTIFACTS_AT_ONCE: usize = 2;
+const LONGEST_PAUSE: Duration = Duration::from_secs(2);
+/// What handing a job back may take, once the shutdown is overdue.
+const LAST_WORDS: Duration = Duration::from_secs(2);
 
-/// Why an attempt has no result.
-enum Stop {
-    Failed(Failure),
-    /// Canceled by its owner, taken by another worker, or given up at shutdown.
-    Interrupted,
-}
-
-impl From<crate::Error> for Stop {
-    fn from(error: crate::Error) -> Self {
-        match error.kind {
-            Kind::Canceled => Self::Interrupted,
-            _ => Self::Failed(error.into()),
+async fn patiently<T, F: Future<Output = Result<T, StoreError>>>(
+    step: impl Fn() -> F,
+) -> Result<T, StoreError> {
+    let (started, mut pause) = (Instant::now(), Duration::from_millis(100));
+    loop {
+        match step().await {
+            Err(error) if error.is_transient() && started.elapsed() < PATIENCE => {
+                tracing::warn!(%error, "trying again")
+            }
+            outcome => return outcome,
         }
-    }
-}
-
-impl From<StoreError> for Stop {
-    fn from(error: StoreError) -> Self {
-        Self::Failed(Failure::storage(error))
-    }
-}
-
-impl From<Panicked> for Stop {
-    fn from(_: Panicked) -> Self {
-        Self::Failed(Failure::internal())
+        tokio::time::sleep(pause).await;
+        pause = (2 * pause).min(LONGEST_PAUSE);
     }
 }
 
 impl Worker {
-    pub(super) async fn attempt(&self, claim: Claim, pool: &Pool) {
-        let (started, lease) = (Instant::now(), &claim.lease);
+    pub(super) async fn attempt(&self, claim: Claim, pool: &Pool, turn: RwLockReadGuard<'_, ()>) {
+        let (started, lease, store) = (Instant::now(), &claim.lease, &self.store);
+        match claim.attempt {
+            1 => metrics::histogram!("isogenus_job_wait_seconds").record(claim.waited),
+            _ => metrics::counter!("isogenus_jobs_retried_total").increment(1),
+        }
         let (control, interrupted) =
             (Arc::new(Control::new(&self.ledger)), CancellationToken::new());
         // The work is always awaited, so that the slot is not reused while its threads still run.
         let result = tokio::select! {
-            result = self.produce(&claim, pool, &control, &interrupted) => result,
+            result = self.produce(&claim, pool, turn, &control, &interrupted) => result,
             never = self.keep_lease(lease, &control, &interrupted) => match never {},
         };
-        let ending = self.record(lease, result).await;
-        match &ending {
-            Ok(Some(status)) => {
-                metrics::counter!("isogenus_jobs_finished_total", "status" => status.name())
-                    .increment(1);
-                metrics::histogram!("isogenus_job_duration_seconds").record(started.elapsed());
-                tracing::info!(status = status.name(), elapsed = ?started.elapsed(), "finished");
+        // First, as recording may need the room.
+        let _ = tokio::fs::remove_dir_all(store.scratch(lease)).await;
+        let conclude = async {
+            let ending = patiently(|| outcome::record(store, lease, &result)).await;
+            if !matches!(ending, Ok(Some(Status::Succeeded)))
+                && let Err(error) = store.discard_unpublished(lease).await
+            {
+                tracing::warn!(%error, "cannot tidy up");
             }
+            ending
+        };
+        let out_of_time = async {
+            self.shutdown.overdue.cancelled().await;
+            tokio::time::sleep(LAST_WORDS).await;
+        };
+        let ending = tokio::select! {
+            ending = conclude => ending,
+            () = out_of_time => Err(StoreError::NoAnswer),
+        };
+        match ending {
+            Ok(Some(status)) => outcome::announce(status, result, started),
             Ok(None) => tracing::info!("interrupted"),
             Err(error) => {
                 tracing::error!(%error, "cannot record the result; the job will run again")
             }
-        }
-        let _ = tokio::fs::remove_dir_all(self.store.scratch(lease)).await;
-        if let Err(error) = self.store.discard_unpublished(lease).await {
-            tracing::warn!(%error, "cannot tidy up");
         }
     }
 
@@ -84,10 +96,13 @@ impl Worker {
         control: &Control,
         interrupted: &CancellationToken,
     ) -> Infallible {
-        let mut stopped = self.store.signals.stopped.subscribe();
+        let mut signals = self.store.signals.listen();
+        let heartbeat = HEARTBEATS[usize::from(self.store.is_shared())];
         let renewals = async {
             loop {
-                let _ = tokio::time::timeout(HEARTBEAT, stopped.changed()).await;
+                signals
+                    .wait(heartbeat, |job, status| status == Status::Canceled && job == lease.job)
+                    .await;
                 match self.store.renew(lease, control.progress()).await {
                     Ok(true) => {}
                     Ok(false) => break,
@@ -101,79 +116,75 @@ impl Worker {
         std::future::pending().await
     }
 
-    /// The report and the artifacts, saved but not yet published.
     async fn produce(
         &self,
         claim: &Claim,
         pool: &Pool,
+        turn: RwLockReadGuard<'_, ()>,
         control: &Arc<Control>,
         interrupted: &CancellationToken,
-    ) -> Result<(String, Vec<Artifact>), Stop> {
+    ) -> Result<Product, Stop> {
         if claim.attempt > MAX_ATTEMPTS {
             let detail = format!("the server died {MAX_ATTEMPTS} times while it ran this job");
             return Err(Stop::Failed(Failure::new("too_many_attempts", detail)));
         }
-        let mut inputs = Vec::new();
-        for file in self.store.inputs(&claim.lease).await? {
-            inputs.push((
-                file.id.clone(),
-                InputFile { path: self.store.file_path(&file)?, name: file.name, is_local: false },
-            ));
-        }
-        let (job, runner, deadline) =
-            (Job::from_json(&claim.document)?, self.runner, self.deadline);
-        let (folder, shared) = (self.store.scratch(&claim.lease), control.clone());
-        let work = move || -> Result<(String, Vec<PathBuf>), crate::Error> {
+        let (store, lease) = (&self.store, &claim.lease);
+        let fetch_all = async {
+            let (mut inputs, mut copies) = (Vec::new(), Vec::new());
+            for file in patiently(|| store.inputs(lease)).await? {
+                let local = patiently(|| store.fetch(&file)).await?;
+                inputs.push((
+                    file.id,
+                    InputFile { path: local.path.clone(), name: file.name, is_local: false },
+                ));
+                copies.push(local);
+            }
+            Ok::<_, StoreError>((inputs, copies))
+        };
+        let (inputs, _copies) =
+            interrupted.run_until_cancelled(fetch_all).await.ok_or(Stop::Interrupted)??;
+        let (document, runner, deadline) =
+            (claim.document.clone(), self.runner, self.terms.deadline);
+        let (folder, shared) = (store.scratch(lease), control.clone());
+        let work = move || -> Result<(Product, Vec<PathBuf>), crate::Error> {
             // Time spent waiting for memory is not the job's.
             shared.set_time_limit(deadline);
             let find =
                 |id: &str| inputs.iter().find(|input| input.0 == id).map(|input| input.1.clone());
-            let outcome = runner(&job, &find, &folder, &shared)?;
+            let outcome = runner(&Job::from_json(&document)?, &find, &folder, &shared)?;
             let report =
                 serde_json::to_string(outcome.report()).expect("a report has only string keys");
-            Ok((report, outcome.files().to_vec()))
+            let timings = outcome.report().timings();
+            Ok((Product { report, timings, artifacts: Vec::new() }, outcome.files().to_vec()))
         };
 
-        control.enter("waiting", 0.0..0.0);
-        let turn =
-            interrupted.run_until_cancelled(self.company.read()).await.ok_or(Stop::Interrupted)?;
-        let mut result = pool.run(work.clone()).await?;
+        let mut result = None;
+        if claim.attempt <= ATTEMPTS_IN_COMPANY {
+            let shared = pool.run(work.clone()).await?;
+            result = Some(shared)
+                .filter(|made| !made.as_ref().is_err_and(|error| error.kind == Kind::MemoryBusy));
+        }
         drop(turn);
-        if result.as_ref().is_err_and(|error| error.kind == Kind::MemoryBusy) {
-            tracing::info!("waiting to run alone, for memory");
-            control.enter("waiting", 0.0..0.0);
-            let alone = interrupted.run_until_cancelled(self.company.write());
-            let _alone = alone.await.ok_or(Stop::Interrupted)?;
-            result = pool.run(work).await?;
-        }
-
-        let (report, files) = result?;
-        let mut artifacts = Vec::new();
-        for file in files {
-            let saved =
-                interrupted.run_until_cancelled(self.store.save_artifact(&claim.lease, &file));
-            artifacts.push(saved.await.ok_or(Stop::Interrupted)??);
-        }
-        Ok((report, artifacts))
-    }
-
-    /// The status that this attempt gave the job, if it gave it one.
-    async fn record(
-        &self,
-        lease: &Lease,
-        result: Result<(String, Vec<Artifact>), Stop>,
-    ) -> Result<Option<Status>, StoreError> {
-        match result {
-            Ok((report, artifacts)) => Ok(self
-                .store
-                .succeed(lease, &report, &artifacts)
-                .await?
-                .then_some(Status::Succeeded)),
-            Err(Stop::Failed(failure)) => {
-                tracing::info!(code = failure.code, detail = ?failure.detail, "failed");
-                Ok(self.store.fail(lease, &failure).await?.then_some(Status::Failed))
+        let (mut product, files) = match result {
+            Some(result) => result?,
+            None => {
+                tracing::info!("waiting to run alone");
+                control.enter("waiting", 0.0..0.0);
+                let _alone = interrupted
+                    .run_until_cancelled(self.company.write())
+                    .await
+                    .ok_or(Stop::Interrupted)?;
+                pool.run(work).await??
             }
-            Err(Stop::Interrupted) => self.store.release(lease).await.map(|_| None),
+        };
+        for few in files.chunks(ARTIFACTS_AT_ONCE) {
+            let saving = try_join_all(
+                few.iter().map(|file| patiently(move || store.save_artifact(lease, file))),
+            );
+            product
+                .artifacts
+                .extend(interrupted.run_until_cancelled(saving).await.ok_or(Stop::Interrupted)??);
         }
+        Ok(product)
     }
 }

@@ -1,6 +1,7 @@
 //! Claims jobs from the store and runs them on rayon pools. Tokio's threads only wait.
 
 mod attempt;
+mod outcome;
 mod pool;
 #[cfg(test)]
 mod tests;
@@ -9,7 +10,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::RwLock;
+use tokio::sync::{RwLock, RwLockReadGuard};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
@@ -18,11 +19,12 @@ pub(crate) use pool::Pool;
 use crate::control::{Control, Ledger};
 use crate::input::InputFile;
 use crate::job::{Destination, Job, Outcome, execute};
-use crate::store::Store;
+use crate::store::{Status, Store};
+use crate::telemetry;
 
-const LEASE_TERM: Duration = Duration::from_secs(30);
-/// How often an idle worker looks for jobs that another process queued or abandoned.
+/// How often an idle worker looks for jobs that were abandoned, or whose signal it missed.
 const POLL: Duration = Duration::from_secs(1);
+const POLL_FOR_MEMORY: Duration = Duration::from_millis(50);
 
 type Runner =
     fn(&Job, &dyn Fn(&str) -> Option<InputFile>, &Path, &Control) -> Result<Outcome, crate::Error>;
@@ -36,10 +38,18 @@ pub(crate) struct Shutdown {
     pub(crate) overdue: CancellationToken,
 }
 
+#[derive(Clone, Copy)]
+pub(crate) struct Terms {
+    /// How long a job may run.
+    pub(crate) deadline: Duration,
+    /// How long it stays with a worker that does not renew it.
+    pub(crate) lease: Duration,
+}
+
 pub(crate) struct Worker {
     store: Store,
     ledger: Ledger,
-    deadline: Duration,
+    terms: Terms,
     shutdown: Shutdown,
     /// Jobs share it, except one that needs all the memory.
     company: RwLock<()>,
@@ -47,15 +57,10 @@ pub(crate) struct Worker {
 }
 
 impl Worker {
-    pub(crate) fn new(
-        store: Store,
-        ledger: Ledger,
-        deadline: Duration,
-        shutdown: Shutdown,
-    ) -> Self {
+    pub(crate) fn new(store: Store, ledger: Ledger, terms: Terms, shutdown: Shutdown) -> Self {
         let runner: Runner =
             |job, files, folder, control| execute(job, files, Destination::Folder(folder), control);
-        Self { store, ledger, deadline, shutdown, company: RwLock::new(()), runner }
+        Self { store, ledger, terms, shutdown, company: RwLock::new(()), runner }
     }
 
     /// Runs one job at a time on each pool, until shutdown. Jobs that shared a pool would steal
@@ -70,23 +75,43 @@ impl Worker {
     }
 
     async fn serve(&self, pool: &Pool) {
-        let mut queued = self.store.signals.queued.subscribe();
-        while !self.shutdown.begun.is_cancelled() {
-            match self.store.claim(LEASE_TERM).await {
+        let (begun, mut signals) = (&self.shutdown.begun, self.store.signals.listen());
+        while let Some(turn) = begun.run_until_cancelled(self.admission()).await {
+            match self.store.claim(self.terms.lease).await {
                 Ok(Some(claim)) => {
-                    let span =
-                        tracing::info_span!("job", id = claim.lease.job, attempt = claim.attempt);
-                    self.attempt(claim, pool).instrument(span).await;
+                    let (id, attempt) = (&claim.lease.job, claim.attempt);
+                    let span = tracing::info_span!(
+                        "job",
+                        id,
+                        attempt,
+                        trace_id = tracing::field::Empty,
+                        otel.kind = "consumer"
+                    );
+                    let trace =
+                        claim.trace.as_deref().and_then(|trace| serde_json::from_str(trace).ok());
+                    telemetry::join_trace(&span, &trace.unwrap_or_default());
+                    self.attempt(claim, pool, turn).instrument(span).await;
                     continue;
                 }
                 Ok(None) => {}
                 Err(error) => tracing::error!(%error, "cannot claim a job"),
             }
-            let _ = self
-                .shutdown
-                .begun
-                .run_until_cancelled(tokio::time::timeout(POLL, queued.changed()))
+            drop(turn);
+            begun
+                .run_until_cancelled(signals.wait(POLL, |_, status| status == Status::Queued))
                 .await;
+        }
+    }
+
+    /// Waits until there is memory for another job. Until then, jobs stay free for other workers.
+    async fn admission(&self) -> RwLockReadGuard<'_, ()> {
+        loop {
+            let turn = self.company.read().await;
+            if self.ledger.has_room() {
+                return turn;
+            }
+            drop(turn);
+            tokio::time::sleep(POLL_FOR_MEMORY).await;
         }
     }
 }

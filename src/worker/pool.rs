@@ -12,9 +12,15 @@ pub(crate) struct Pool(ThreadPool);
 #[error("the work panicked")]
 pub(crate) struct Panicked;
 
+/// Lets requests and heartbeats go before this thread. Only Linux gives each thread a priority.
+fn give_way() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::nice(10);
+}
+
 impl Pool {
     pub(crate) fn new(name: String, threads: usize) -> Result<Self, ThreadPoolBuildError> {
-        let builder = ThreadPoolBuilder::new().num_threads(threads);
+        let builder = ThreadPoolBuilder::new().num_threads(threads).start_handler(|_| give_way());
         builder.thread_name(move |index| format!("{name}-{index}")).build().map(Self)
     }
 

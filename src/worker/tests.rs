@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::*;
-use crate::store::tests::{owner, submit};
+use crate::store::tests::{Site, owner, submit};
 use crate::store::{JobRow, Status};
 
 fn cube(isovalue: f64) -> Value {
@@ -24,15 +24,15 @@ async fn run_until_done(worker: Worker, ids: &[String]) -> Vec<JobRow> {
     jobs
 }
 
-async fn worker(memory: u64) -> (tempfile::TempDir, Worker) {
-    let folder = tempfile::tempdir().unwrap();
-    let store = Store::open(folder.path()).await.unwrap();
-    (folder, Worker::new(store, Ledger::new(memory), Duration::from_secs(60), Shutdown::default()))
+async fn worker(memory: u64) -> (Site, Worker) {
+    let (site, minute) = (Site::new().await, Duration::from_secs(60));
+    let (store, terms) = (site.open().await, Terms { deadline: minute, lease: minute });
+    (site, Worker::new(store, Ledger::new(memory), terms, Shutdown::default()))
 }
 
 #[tokio::test]
 async fn a_panic_fails_its_own_job_alone() {
-    let (_folder, mut worker) = worker(u64::MAX).await;
+    let (_site, mut worker) = worker(u64::MAX).await;
     worker.runner = |job, files, folder, control| {
         let doomed = json!(job)["source"]["isovalue"] == 0.25;
         assert!(rayon::current_thread_index().is_some(), "not on a rayon pool");
@@ -51,7 +51,7 @@ async fn a_panic_fails_its_own_job_alone() {
 
 #[tokio::test]
 async fn jobs_that_fit_only_one_at_a_time_all_succeed() {
-    let (_folder, mut worker) = worker(1 << 20).await;
+    let (_site, mut worker) = worker(1 << 20).await;
     worker.runner = |job, files, folder, control| {
         let _most = control.budget.reserve::<u8>(700_000, "a test")?;
         std::thread::sleep(Duration::from_millis(100));
@@ -66,7 +66,7 @@ async fn jobs_that_fit_only_one_at_a_time_all_succeed() {
 
 #[tokio::test]
 async fn a_job_that_keeps_killing_workers_is_given_up() {
-    let (_folder, worker) = worker(u64::MAX).await;
+    let (_site, worker) = worker(u64::MAX).await;
     let id = submit(&worker.store, &[1; 8], cube(0.5)).await;
     for _ in 0..attempt::MAX_ATTEMPTS {
         worker.store.claim(Duration::ZERO).await.unwrap().unwrap();
@@ -75,4 +75,13 @@ async fn a_job_that_keeps_killing_workers_is_given_up() {
         run_until_done(worker, &[id]).await[0].failure.as_ref().unwrap().code,
         "too_many_attempts"
     );
+}
+
+#[tokio::test]
+async fn a_worker_without_memory_to_spare_leaves_jobs_to_others() {
+    let (_site, worker) = worker(100).await;
+    let held = Control::new(&worker.ledger).budget.reserve::<u8>(51, "a test").unwrap();
+    assert!(tokio::time::timeout(3 * POLL_FOR_MEMORY, worker.admission()).await.is_err());
+    drop(held);
+    drop(worker.admission().await);
 }

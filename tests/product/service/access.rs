@@ -77,7 +77,9 @@ fn only_listed_origins_get_through_a_browser() {
 fn settings_that_would_mislead_are_refused_before_listening() {
     for (flags, words) in [
         ("--listen 0.0.0.0:0", "--allow-anonymous"),
-        ("--database-url postgres://localhost/jobs", "not supported"),
+        ("--database-url mysql://localhost/jobs", "starts with postgres://"),
+        ("--storage-url /data", "starts with s3://"),
+        ("--webhook-hosts https://hooks.example", "give a host"),
         ("--log warning", "not a level"),
         ("--api-keys ,", "no key"),
         ("--cors-origins app.example", "a scheme and a host"),

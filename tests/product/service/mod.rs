@@ -6,6 +6,7 @@ mod commands;
 mod files;
 mod jobs;
 mod lifecycle;
+mod sharing;
 
 use std::process::{Child, Stdio};
 use std::time::{Duration, Instant};

@@ -1,0 +1,103 @@
+//! Opens and migrates SQLite or PostgreSQL.
+
+use std::path::Path;
+use std::time::Duration;
+
+use sqlx::migrate::{Migration, MigrationType, Migrator};
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::sqlite::{SqliteConnectOptions, SqliteJournalMode, SqlitePoolOptions, SqliteSynchronous};
+use sqlx::{ConnectOptions, Connection, PgPool, SqlSafeStr, SqlitePool};
+
+use super::sql::Session;
+use super::{Result, StoreError};
+
+/// A released migration is never edited: its checksum is in users' databases.
+pub(super) const SQLITE_MIGRATIONS: [(&str, &str); 2] = [
+    ("files and jobs", include_str!("migrations/sqlite_0001_files_and_jobs.sql")),
+    ("fleet", include_str!("migrations/sqlite_0002_fleet.sql")),
+];
+const POSTGRES_MIGRATIONS: [(&str, &str); 1] =
+    [("files and jobs", include_str!("migrations/postgres_0001_files_and_jobs.sql"))];
+
+const CONNECTIONS: u32 = 8;
+const CONNECTING: Duration = Duration::from_secs(5);
+/// A process that is paused must not keep its locks. And a queue's statistics are always out of
+/// date, so the planner is kept to the indexes.
+const POSTGRES_SESSION: &str = "SET idle_in_transaction_session_timeout = '10s';
+    SET statement_timeout = '20s'; SET enable_seqscan = off; SET enable_bitmapscan = off;
+    SET enable_sort = off; SET jit = off";
+
+#[derive(Clone)]
+pub(super) enum Database {
+    Sqlite(SqlitePool),
+    Postgres(PgPool),
+}
+
+pub(super) fn migrator(all: &[(&'static str, &'static str)]) -> Migrator {
+    let migration = |(version, &(name, sql)): (i64, &(&'static str, &'static str))| {
+        Migration::new(version, name.into(), MigrationType::Simple, sql.into_sql_str(), false)
+    };
+    Migrator::with_migrations((1..).zip(all).map(migration).collect())
+}
+
+impl Database {
+    pub(super) async fn sqlite(path: &Path) -> Result<Self> {
+        let options = SqliteConnectOptions::new()
+            .filename(path)
+            .create_if_missing(true)
+            .journal_mode(SqliteJournalMode::Wal)
+            .synchronous(SqliteSynchronous::Full)
+            .busy_timeout(Duration::from_secs(30));
+        let pool = SqlitePoolOptions::new().max_connections(CONNECTIONS).test_before_acquire(false);
+        let pool = pool.connect_with(options).await?;
+        migrator(&SQLITE_MIGRATIONS).run(&pool).await?;
+        Ok(Self::Sqlite(pool))
+    }
+
+    pub(super) async fn postgres(url: &str) -> Result<Self> {
+        let mut options: PgConnectOptions = url.parse()?;
+        if options.get_application_name().is_none() {
+            options = options.application_name("isogenus");
+        }
+        // On a connection of its own, as a migration may take any time.
+        let connecting = tokio::time::timeout(CONNECTING, options.connect()).await;
+        let mut connection = connecting.map_err(|_| StoreError::NoAnswer)??;
+        migrator(&POSTGRES_MIGRATIONS).run_direct(None, &mut connection, false).await?;
+        connection.close().await?;
+        let pool = PgPoolOptions::new()
+            .max_connections(CONNECTIONS)
+            .acquire_timeout(CONNECTING)
+            .idle_timeout(Duration::from_secs(60))
+            .after_connect(|connection, _| {
+                Box::pin(async {
+                    sqlx::raw_sql(POSTGRES_SESSION).execute(connection).await.map(drop)
+                })
+            });
+        Ok(Self::Postgres(pool.connect_lazy_with(options)))
+    }
+
+    /// Each of its statements commits by itself.
+    pub(super) async fn session(&self) -> Result<Session> {
+        Ok(match self {
+            Self::Sqlite(pool) => Session::Sqlite(pool.acquire().await?),
+            Self::Postgres(pool) => Session::Postgres(pool.acquire().await?),
+        })
+    }
+
+    /// SQLite's takes the write lock at once: a reader that later wants to write cannot wait for it.
+    pub(super) async fn begin(&self) -> Result<Session> {
+        Ok(match self {
+            Self::Sqlite(pool) => Session::InSqlite(pool.begin_with("BEGIN IMMEDIATE").await?),
+            Self::Postgres(pool) => Session::InPostgres(super::sql::in_time(pool.begin()).await?),
+        })
+    }
+
+    pub(super) async fn close(&self) {
+        match self {
+            Self::Sqlite(pool) => pool.close().await,
+            Self::Postgres(pool) => {
+                drop(tokio::time::timeout(Duration::from_secs(1), pool.close()).await)
+            }
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! Why the store failed, and whether waiting may help.
+
+use std::error::Error;
+use std::io;
+
+pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum StoreError {
+    #[error("database: {0}")]
+    Database(#[from] sqlx::Error),
+    #[error("the database does not answer")]
+    NoAnswer,
+    #[error("the database cannot be migrated, perhaps because a newer version wrote it: {0}")]
+    Migration(#[from] sqlx::migrate::MigrateError),
+    #[error("it has blobs but no isogenus.sqlite; restore that, or remove `blobs` to start afresh")]
+    DatabaseMissing,
+    #[error("the storage holds another database's blobs; use that database, or an empty storage")]
+    ForeignBlobs,
+    #[error(
+        "the database's files and artifacts are not in this storage; use their storage, or copy it whole"
+    )]
+    BlobsMissing,
+    #[error("an upload took so long that a sweep may take it for an orphan")]
+    UploadTooOld,
+    #[error("a row holds bad JSON: {0}")]
+    Json(#[from] serde_json::Error),
+    #[error("blob storage: {0}")]
+    Blob(object_store::Error),
+    /// Of a storage that is reached over the network.
+    #[error("blob storage: {0}")]
+    RemoteBlob(object_store::Error),
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+impl StoreError {
+    /// Whether a server is away or busy, and the same request may work later.
+    pub(crate) fn is_transient(&self) -> bool {
+        // PostgreSQL's classes: connection, read-only, idle timeout, conflict, busy and shutdown.
+        const PASSING: [&str; 6] = ["08", "25006", "25P03", "40", "53300", "57"];
+        match self {
+            Self::Database(sqlx::Error::Database(_)) => self.code().is_some_and(|code| {
+                code.len() == 5 && PASSING.iter().any(|start| code.starts_with(start))
+            }),
+            Self::Database(cause) => {
+                matches!(
+                    cause,
+                    sqlx::Error::Io(_)
+                        | sqlx::Error::Tls(_)
+                        | sqlx::Error::PoolTimedOut
+                        | sqlx::Error::Protocol(_)
+                )
+            }
+            Self::RemoteBlob(cause) => matches!(cause, object_store::Error::Generic { .. }),
+            other => matches!(other, Self::NoAnswer),
+        }
+    }
+
+    pub(crate) fn is_disk_full(&self) -> bool {
+        let first: &(dyn Error + 'static) = match self {
+            Self::Blob(cause) => cause,
+            Self::Io(cause) => cause,
+            _ => return self.code().is_some_and(|code| code == "13" || code == "53100"),
+        };
+        let mut causes = std::iter::successors(Some(first), |&cause| cause.source());
+        causes.any(|cause| cause.downcast_ref().is_some_and(crate::error::is_disk_full))
+    }
+
+    fn code(&self) -> Option<String> {
+        let Self::Database(sqlx::Error::Database(cause)) = self else { return None };
+        cause.code().map(Into::into)
+    }
+}

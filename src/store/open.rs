@@ -1,0 +1,118 @@
+//! Opens the store, and makes sure that its database and its blobs belong together.
+
+use std::fs::{File, TryLockError};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use ring::rand::{SecureRandom, SystemRandom};
+
+use super::blobs::Blobs;
+use super::database::Database;
+use super::signals::Signals;
+use super::sql::sql;
+use super::{Result, Store, StoreError, hex, new_id, recovery};
+
+#[derive(Clone)]
+pub(crate) struct Location {
+    /// For scratch files, and whatever has no URL.
+    pub(crate) folder: PathBuf,
+    pub(crate) database_url: Option<String>,
+    pub(crate) storage_url: Option<String>,
+}
+
+impl Store {
+    /// Makes and migrates what it must.
+    pub(crate) async fn open(
+        Location { folder, database_url, storage_url }: &Location,
+    ) -> Result<Self> {
+        let mut private = std::fs::DirBuilder::new();
+        #[cfg(unix)]
+        std::os::unix::fs::DirBuilderExt::mode(&mut private, 0o700);
+        let (local, scratch) = (folder.join("blobs"), folder.join("scratch"));
+        private.recursive(true).create(&scratch)?;
+        let blobs = match storage_url {
+            Some(url) => Blobs::in_s3(url)?,
+            None => private
+                .create(&local)
+                .map_err(StoreError::from)
+                .and_then(|()| Blobs::in_folder(&local))?,
+        };
+
+        // The system drops this lock when a process dies, so holding it alone proves that every
+        // half-written file here is a dead process's, and with SQLite every lease.
+        let lock =
+            File::options().create(true).append(true).read(true).open(folder.join("lock"))?;
+        let alone = match lock.try_lock() {
+            Ok(()) => true,
+            Err(TryLockError::WouldBlock) => lock.lock_shared().map(|()| false)?,
+            Err(TryLockError::Error(cause)) => return Err(cause.into()),
+        };
+
+        let path = folder.join("isogenus.sqlite");
+        let database = match database_url {
+            Some(url) => Database::postgres(url).await?,
+            // A new database would disown the blobs, and the next sweep would remove them.
+            None if !path.exists() && recovery::holds_blobs(&local) => {
+                return Err(StoreError::DatabaseMissing);
+            }
+            None => Database::sqlite(&path).await?,
+        };
+        let (store_id, secret) = identity(&database).await?;
+        let signals = match &database {
+            Database::Postgres(pool) => Signals::through(pool),
+            Database::Sqlite(_) => Signals::within_process(),
+        };
+        let (scratch, secret, lock) = (Arc::new(scratch), secret.into(), Arc::new(lock));
+        let store = Self { database, blobs, scratch, signals, secret, lock };
+        let is_embedded = database_url.is_none() && storage_url.is_none();
+        store.bind_blobs(&store_id, is_embedded).await?;
+        if alone {
+            store.recover(storage_url.is_none().then_some(&local)).await?;
+            store.lock.unlock()?;
+            store.lock.lock_shared()?;
+        }
+        Ok(store)
+    }
+
+    /// Blobs without a mark are the database's if they lie beside it.
+    async fn bind_blobs(&self, store_id: &str, is_embedded: bool) -> Result<()> {
+        let mark = self.blobs.mark().await?;
+        if mark.as_deref() == Some(store_id) {
+            return Ok(());
+        }
+        if mark.is_some() || !is_embedded {
+            let rows = sql!(
+                "SELECT id FROM files UNION ALL SELECT id FROM jobs WHERE artifact_bytes > 0 LIMIT 1"
+            );
+            let has_rows = !self.session().await?.texts(rows).await?.is_empty();
+            match (self.blobs.is_empty().await?, has_rows) {
+                // Another process of this database may have started at the same time.
+                _ if self.blobs.mark().await?.as_deref() == Some(store_id) => return Ok(()),
+                (false, _) if mark.is_some() || !has_rows => return Err(StoreError::ForeignBlobs),
+                (true, true) => return Err(StoreError::BlobsMissing),
+                // Its database may be in use, with nothing stored yet.
+                (true, false) if mark.is_some() && !is_embedded => {
+                    return Err(StoreError::ForeignBlobs);
+                }
+                _ => {}
+            }
+        }
+        self.blobs.set_mark(store_id).await
+    }
+}
+
+/// The store's id and its secret, which the first start chooses.
+async fn identity(database: &Database) -> Result<(String, String)> {
+    let (mut secret, mut session) = ([0; 32], database.session().await?);
+    let known = || sql!("SELECT store_id, secret FROM service");
+    if let Some(found) = session.first(known()).await? {
+        return Ok(found);
+    }
+    SystemRandom::new()
+        .fill(&mut secret)
+        .map_err(|_| std::io::Error::other("the system gives no random numbers"))?;
+    let first =
+        "INSERT INTO service (one, store_id, secret) VALUES (1, $1, $2) ON CONFLICT DO NOTHING";
+    session.change(sql!(first, &new_id(), &hex(&secret))).await?;
+    Ok(session.first(known()).await?.ok_or(sqlx::Error::RowNotFound)?)
+}

@@ -1,0 +1,57 @@
+//! How much one owner, and all together, may have queued and stored.
+
+use super::sql::{Session, sql};
+use super::{Owner, Result, Store};
+
+#[derive(Clone, Copy)]
+pub(crate) struct Quotas {
+    /// Of all owners. One with nothing queued may still add a job, so nobody can lock it out.
+    pub(crate) queue: u32,
+    pub(crate) owner_queue: u32,
+    /// Of uploads and artifacts.
+    pub(crate) owner_bytes: Option<u64>,
+}
+
+impl Quotas {
+    pub(super) async fn queue_is_full(&self, session: &mut Session, owner: &Owner) -> Result<bool> {
+        let counts = sql!(
+            "SELECT count(*), count(*) FILTER (WHERE owner = $1) FROM jobs WHERE status = 'queued'",
+            &owner.0
+        );
+        let (all, own): (i64, i64) = session.first(counts).await?.unwrap_or_default();
+        Ok(own >= self.owner_queue.into() || (own > 0 && all >= self.queue.into()))
+    }
+
+    pub(super) async fn bytes_left(&self, session: &mut Session, owner: &Owner) -> Result<u64> {
+        let Some(limit) = self.owner_bytes else { return Ok(u64::MAX) };
+        let stored = sql!(
+            "SELECT CAST((SELECT coalesce(sum(bytes), 0) FROM files WHERE owner = $1)
+                 + (SELECT coalesce(sum(artifact_bytes), 0) FROM jobs
+                    WHERE owner = $1 AND artifact_bytes > 0) AS BIGINT)",
+            &owner.0
+        );
+        Ok(limit.saturating_sub(session.number(stored).await?))
+    }
+}
+
+/// Until the transaction ends, no other adds to what the owner has, or takes a file from it.
+pub(super) async fn hold(transaction: &mut Session, owner: &Owner) -> Result<()> {
+    let row = || sql!("SELECT owner FROM owners WHERE owner = $1 {locked}", &owner.0);
+    if transaction.texts(row()).await?.is_empty() {
+        transaction
+            .change(sql!("INSERT INTO owners VALUES ($1) ON CONFLICT DO NOTHING", &owner.0))
+            .await?;
+        transaction.texts(row()).await?;
+    }
+    Ok(())
+}
+
+impl Store {
+    /// As of now. Only storing decides.
+    pub(crate) async fn bytes_left(&self, owner: &Owner, quotas: Quotas) -> Result<u64> {
+        match quotas.owner_bytes {
+            Some(_) => quotas.bytes_left(&mut self.session().await?, owner).await,
+            None => Ok(u64::MAX),
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! Takes a job into the queue.
+
+use super::sql::{Session, sql};
+use super::{Owner, Quotas, Result, StagedFile, Status, Store, new_id, quotas, uninterrupted};
+
+#[derive(Default)]
+pub(crate) struct NewJob {
+    /// JSON, in which each file is an id.
+    pub(crate) document: String,
+    /// The earlier uploads that it names.
+    pub(crate) uploads: Vec<String>,
+    /// The files that came with it.
+    pub(crate) parts: Vec<StagedFile>,
+    pub(crate) idempotency_key: Option<String>,
+    /// Equal for two requests that ask for the same.
+    pub(crate) fingerprint: String,
+    pub(crate) trace: Option<String>,
+    pub(crate) webhook: Option<String>,
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Submission {
+    /// The id of the new job, or of the one that an equal request made under the same key.
+    Accepted(String),
+    KeyReused,
+    NoSuchUpload(String),
+    QueueFull,
+    OverQuota,
+}
+
+/// The id and the fingerprint of the job that has this key.
+async fn earlier(
+    session: &mut Session,
+    owner: &Owner,
+    key: Option<&str>,
+) -> Result<Option<(String, String)>> {
+    let Some(key) = key else { return Ok(None) };
+    session
+        .first(sql!(
+            "SELECT id, fingerprint FROM jobs WHERE owner = $1 AND idempotency_key = $2",
+            &owner.0,
+            key
+        ))
+        .await
+}
+
+impl Store {
+    /// Once this accepts a job, the job is on disk.
+    pub(crate) async fn submit(
+        &self,
+        owner: &Owner,
+        job: NewJob,
+        quotas: Quotas,
+    ) -> Result<Submission> {
+        let (store, owner) = (self.clone(), owner.clone());
+        uninterrupted(async move { store.insert_job(&owner, job, quotas).await }).await
+    }
+
+    /// Whether a job has this key already. Then a request that repeats it is refused for no limit.
+    pub(crate) async fn knows_key(&self, owner: &Owner, key: &str) -> Result<bool> {
+        Ok(earlier(&mut self.session().await?, owner, Some(key)).await?.is_some())
+    }
+
+    /// As of now. Only [`Store::submit`] decides.
+    pub(crate) async fn queue_is_full(&self, owner: &Owner, quotas: Quotas) -> Result<bool> {
+        quotas.queue_is_full(&mut self.session().await?, owner).await
+    }
+
+    async fn insert_job(&self, owner: &Owner, job: NewJob, quotas: Quotas) -> Result<Submission> {
+        let mut transaction = self.database.begin().await?;
+        quotas::hold(&mut transaction, owner).await?;
+        if let Some((id, fingerprint)) =
+            earlier(&mut transaction, owner, job.idempotency_key.as_deref()).await?
+        {
+            return Ok(if fingerprint == job.fingerprint {
+                Submission::Accepted(id)
+            } else {
+                Submission::KeyReused
+            });
+        }
+        for file in &job.uploads {
+            let found = sql!(
+                "SELECT id FROM files WHERE id = $1 AND owner = $2 AND job_id IS NULL",
+                file,
+                &owner.0
+            );
+            if transaction.texts(found).await?.is_empty() {
+                return Ok(Submission::NoSuchUpload(file.clone()));
+            }
+        }
+        if quotas.queue_is_full(&mut transaction, owner).await? {
+            return Ok(Submission::QueueFull);
+        }
+        if quotas.bytes_left(&mut transaction, owner).await?
+            <= job.parts.iter().map(|part| part.row.bytes).sum()
+        {
+            return Ok(Submission::OverQuota);
+        }
+
+        let id = new_id();
+        let insertion = sql!(
+            "INSERT INTO jobs (id, owner, status, idempotency_key, fingerprint, created_at, document,
+                 trace, webhook, webhook_due_at)
+             VALUES ($1, $2, 'queued', $3, $4, {now}, $5, $6, $7, CASE WHEN $7 IS NOT NULL THEN 0 END)",
+            &id,
+            &owner.0,
+            job.idempotency_key.as_deref(),
+            &job.fingerprint,
+            &job.document,
+            job.trace.as_deref(),
+            job.webhook.as_deref(),
+        );
+        transaction.change(insertion).await?;
+        for part in &job.parts {
+            part.insert(&mut transaction, owner, Some(&id)).await?;
+        }
+        for file in job.uploads.iter().chain(job.parts.iter().map(|part| &part.row.id)) {
+            transaction
+                .change(sql!(
+                    "INSERT INTO job_inputs VALUES ($1, $2) ON CONFLICT DO NOTHING",
+                    &id,
+                    file
+                ))
+                .await?;
+        }
+        job.parts.into_iter().for_each(|part| drop(part.keep()));
+        transaction.commit().await?;
+        self.signals.send(&id, Status::Queued);
+        Ok(Submission::Accepted(id))
+    }
+}

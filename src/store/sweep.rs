@@ -1,0 +1,123 @@
+//! Removes what has expired, and blobs that no row points to. It is safe beside any other work.
+
+use std::collections::BTreeSet;
+use std::time::Duration;
+
+use futures_util::{StreamExt, TryStreamExt};
+use object_store::path::Path;
+
+use super::blobs::{FILES, JOBS};
+use super::sql::{Sql, sql};
+use super::{FileRemoval, ORPHAN_AGE, Owner, Result, Store, now};
+
+const ROWS_PER_QUERY: usize = 200;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Sweeping {
+    pub(crate) interval: Duration,
+    /// How long uploads and ended jobs stay. `None` keeps them.
+    pub(crate) retention: Option<Duration>,
+}
+
+impl Store {
+    /// Does nothing if any process has begun a sweep within the interval.
+    pub(crate) async fn sweep(&self, Sweeping { interval, retention }: Sweeping) -> Result<()> {
+        let turn =
+            sql!("UPDATE service SET swept_at = {now} WHERE swept_at <= {now} - $1", interval);
+        if !self.session().await?.change(turn).await? {
+            return Ok(());
+        }
+        let (mut jobs, mut files) = (0, 0);
+        if let Some(age) = retention {
+            (jobs, files) = (self.expire_jobs(age).await?, self.expire_files(age).await?);
+        }
+        let orphans = self.remove_orphans(ORPHAN_AGE).await?;
+        for (kind, count) in [("job", jobs), ("file", files), ("orphan", orphans)] {
+            metrics::counter!("isogenus_swept_total", "kind" => kind).increment(count);
+        }
+        if jobs + files + orphans > 0 {
+            tracing::info!(jobs, files, orphans, "swept");
+        }
+        Ok(())
+    }
+
+    /// One that still owes a webhook stays.
+    async fn expire_jobs(&self, age: Duration) -> Result<u64> {
+        let old = "SELECT owner, id FROM jobs WHERE finished_at <= {now} - $1 AND webhook_due_at IS NULL LIMIT 200";
+        let mut count = 0;
+        loop {
+            let rows: Vec<(String, String)> = self.session().await?.all(sql!(old, age)).await?;
+            if rows.is_empty() {
+                return Ok(count);
+            }
+            for (owner, id) in rows {
+                count += u64::from(self.remove_job(&Owner(owner), &id).await?);
+            }
+        }
+    }
+
+    /// One that a job still needs stays.
+    async fn expire_files(&self, age: Duration) -> Result<u64> {
+        let old = "SELECT owner, id, created_at FROM files
+                   WHERE job_id IS NULL AND created_at <= {now} - $1 AND (created_at, id) > ($2, $3)
+                   ORDER BY created_at, id LIMIT 200";
+        let (mut count, mut last) = (0, (0, String::new()));
+        loop {
+            let rows: Vec<(String, String, i64)> =
+                self.session().await?.all(sql!(old, age, last.0, &last.1)).await?;
+            if rows.is_empty() {
+                return Ok(count);
+            }
+            for (owner, id, created_at) in rows {
+                count += u64::from(matches!(
+                    self.remove_file(&Owner(owner), &id).await?,
+                    FileRemoval::Removed
+                ));
+                last = (created_at, id);
+            }
+        }
+    }
+
+    /// An upload has no row until it is whole, so only an old one counts. An artifact's lease is in
+    /// its row before it is written, and never returns there.
+    pub(super) async fn remove_orphans(&self, upload_age: Duration) -> Result<u64> {
+        let kinds = [
+            (FILES, 1, "SELECT id FROM files WHERE id IN"),
+            (
+                JOBS,
+                2,
+                "SELECT id || '/' || lease FROM jobs WHERE status IN ('running', 'succeeded') AND id IN",
+            ),
+        ];
+        let (mut count, old) = (0, now() - upload_age.as_millis() as i64);
+        let places =
+            Vec::from_iter((1..=ROWS_PER_QUERY).map(|place| format!("${place}"))).join(", ");
+        for (folder, depth, query) in kinds {
+            let mut pages = self.blobs.list(folder).chunks(ROWS_PER_QUERY);
+            while let Some(page) = pages.next().await {
+                let page: Vec<_> = futures_util::stream::iter(page).try_collect().await?;
+                let found = page
+                    .into_iter()
+                    .filter(|blob| folder == JOBS || blob.last_modified.timestamp_millis() <= old);
+                let found = Vec::from_iter(
+                    found.filter_map(|blob| Some((ids_in(&blob.location, depth)?, blob.location))),
+                );
+                let ids = (0..ROWS_PER_QUERY)
+                    .map(|place| found.get(place).map(|(ids, _)| ids[0].as_str()).into());
+                let query = Sql::new(format!("{query} ({places})"), ids.collect());
+                let kept = BTreeSet::from_iter(self.session().await?.texts(query).await?);
+                for (_, key) in found.iter().filter(|(ids, _)| !kept.contains(&ids.join("/"))) {
+                    self.blobs.remove(key).await;
+                    count += 1;
+                }
+            }
+        }
+        Ok(count)
+    }
+}
+
+/// Those after a key's folder. A blob that is not named by ids is not the service's to remove.
+fn ids_in(key: &Path, depth: usize) -> Option<Vec<String>> {
+    let ids = Vec::from_iter(key.parts().skip(1).take(depth).map(|part| part.as_ref().to_owned()));
+    (ids.len() == depth && ids.iter().all(|id| uuid::Uuid::try_parse(id).is_ok())).then_some(ids)
+}

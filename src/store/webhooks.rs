@@ -1,0 +1,69 @@
+//! The deliveries that ended jobs are owed. They are columns of the job, so none is ever forgotten.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::sql::sql;
+use super::{Owner, Result, Store};
+
+/// Whether a job's receiver has heard of its end.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum WebhookStatus {
+    Pending,
+    Delivered,
+    Abandoned,
+}
+
+/// Where a job's end is announced.
+#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+pub(crate) struct Webhook {
+    pub(crate) url: String,
+    pub(crate) status: WebhookStatus,
+    pub(crate) attempts: i64,
+}
+
+pub(crate) struct Delivery {
+    pub(crate) job: String,
+    pub(crate) owner: Owner,
+    pub(crate) url: String,
+    /// From 1.
+    pub(crate) attempt: i64,
+}
+
+impl Store {
+    /// It is due again after the term, unless it is settled or postponed by then.
+    pub(crate) async fn claim_delivery(&self, term: Duration) -> Result<Option<Delivery>> {
+        let claim = sql!(
+            "UPDATE jobs SET webhook_due_at = {now} + $1, webhook_attempts = webhook_attempts + 1
+             WHERE id = (SELECT id FROM jobs WHERE webhook_due_at <= {now} AND finished_at IS NOT NULL
+                         ORDER BY webhook_due_at LIMIT 1 {unless_locked})
+             RETURNING id, owner, webhook, webhook_attempts",
+            term
+        );
+        let claimed = self.session().await?.first(claim).await?;
+        Ok(claimed.map(|(job, owner, url, attempt)| Delivery {
+            job,
+            owner: Owner(owner),
+            url,
+            attempt,
+        }))
+    }
+
+    pub(crate) async fn postpone_delivery(&self, delivery: &Delivery, by: Duration) -> Result<()> {
+        let change = "UPDATE jobs SET webhook_due_at = {now} + $2 WHERE id = $1 AND webhook_due_at IS NOT NULL";
+        self.session().await?.change(sql!(change, &delivery.job, by)).await.map(drop)
+    }
+
+    pub(crate) async fn settle_delivery(
+        &self,
+        delivery: &Delivery,
+        is_delivered: bool,
+    ) -> Result<()> {
+        let change = "UPDATE jobs SET webhook_due_at = NULL, webhook_status = $2 WHERE id = $1";
+        let status = if is_delivered { "delivered" } else { "abandoned" };
+        self.session().await?.change(sql!(change, &delivery.job, status)).await.map(drop)
+    }
+}
