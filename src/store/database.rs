@@ -62,6 +62,7 @@ impl Database {
         // On a connection of its own, as a migration may take any time.
         let connecting = tokio::time::timeout(CONNECTING, options.connect()).await;
         let mut connection = connecting.map_err(|_| StoreError::NoAnswer)??;
+        sqlx::raw_sql("SET client_min_messages = warning").execute(&mut connection).await?;
         migrator(&POSTGRES_MIGRATIONS).run_direct(None, &mut connection, false).await?;
         connection.close().await?;
         let pool = PgPoolOptions::new()

@@ -8,7 +8,7 @@ mod tests;
 
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use tokio::sync::{RwLock, RwLockReadGuard};
 use tokio_util::sync::CancellationToken;
@@ -77,8 +77,10 @@ impl Worker {
     async fn serve(&self, pool: &Pool) {
         let (begun, mut signals) = (&self.shutdown.begun, self.store.signals.listen());
         while let Some(turn) = begun.run_until_cancelled(self.admission()).await {
+            let asked = Instant::now();
             match self.store.claim(self.terms.lease).await {
                 Ok(Some(claim)) => {
+                    metrics::histogram!("isogenus_claim_duration_seconds").record(asked.elapsed());
                     let (id, attempt) = (&claim.lease.job, claim.attempt);
                     let span = tracing::info_span!(
                         "job",

@@ -148,6 +148,9 @@ def test_every_job_ends_once_with_the_right_artifacts(fleet, postgres, s3, store
         assert json.loads(found.pop("report.json", "null")) == job["report"]
         assert {name: hashlib.sha256(body).hexdigest() for name, body in found.items()} == meshes
 
+    # A kill may fall between an ending and its line.
+    assert COUNT - 6 <= sum(worker.log.read_text().count('"finished"') for worker in workers) <= COUNT
+
     published = 4 + 2 * count("status = 'succeeded'")
     eventually(lambda: len(stored()[0]) == published)
     eventually(lambda: {json.loads(body)["data"]["id"] for *_, body in receiver.received} == set(ids))

@@ -66,7 +66,7 @@ def test_a_webhook_is_signed_and_outlives_its_sender(fleet, receiver):
 
 def test_a_worker_exports_its_job_in_the_trace_of_the_request(fleet, receiver):
     trace = "1af7651916cd43dd8448eb211c80319c"
-    api = fleet.start("serve --concurrent-jobs 0")
+    api = fleet.start("serve --concurrent-jobs 0 --log warn")
     worker = fleet.start(f"worker --otlp-endpoint http://{receiver.host}")
     empty = {"source": {"type": "csg", "expression": "difference(box(1, 1, 1), box(2, 2, 2))"}}
     for job in [BOX, empty]:

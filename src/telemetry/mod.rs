@@ -1,5 +1,7 @@
 //! Logs, metrics, and traces that reach from a request to the worker of its job.
 
+mod filter;
+
 use std::collections::HashMap;
 use std::io::IsTerminal;
 use std::time::Duration;
@@ -12,9 +14,8 @@ use opentelemetry_otlp::{ExporterBuildError, SpanExporter, WithExportConfig};
 use opentelemetry_sdk::Resource;
 use opentelemetry_sdk::propagation::TraceContextPropagator;
 use opentelemetry_sdk::trace::SdkTracerProvider;
-use tracing::{Level, Span};
+use tracing::Span;
 use tracing_opentelemetry::OpenTelemetrySpanExt;
-use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::layer::SubscriberExt;
 use tracing_subscriber::util::SubscriberInitExt;
 use tracing_subscriber::{EnvFilter, Layer};
@@ -44,8 +45,6 @@ pub(crate) fn install_tracing(
             .with_batch_exporter(SpanExporter::builder().with_http().with_endpoint(url).build()?);
     }
     let provider = provider.build();
-    let is_ours =
-        filter_fn(|site| site.target().starts_with("isogenus") && *site.level() <= Level::INFO);
     let spans = tracing_opentelemetry::layer()
         .with_tracer(provider.tracer("isogenus"))
         .with_location(false);
@@ -54,10 +53,7 @@ pub(crate) fn install_tracing(
         true => log.json().flatten_event(true).with_span_list(false).boxed(),
         false => log.with_ansi(std::io::stderr().is_terminal()).boxed(),
     };
-    tracing_subscriber::registry()
-        .with(log.with_filter(filter))
-        .with(spans.with_filter(is_ours))
-        .init();
+    tracing_subscriber::registry().with(spans).with(log).with(filter::WithTraces(filter)).init();
     std::panic::set_hook(Box::new(|panic| tracing::error!(%panic, "panicked")));
     Ok(provider)
 }
@@ -88,6 +84,7 @@ pub(crate) fn install_metrics() -> Result<PrometheusHandle, BuildError> {
     describe_gauge!("isogenus_queue_age_seconds", "How long the oldest queued job has waited.");
     describe_gauge!("isogenus_database_up", "Whether the database answered this scrape.");
     describe_histogram!("isogenus_job_wait_seconds", "Time from a job's submission to its claim.");
+    describe_histogram!("isogenus_claim_duration_seconds", "Time that claiming a job takes.");
     describe_histogram!("isogenus_job_duration_seconds", "Time from a job's claim to its end.");
     describe_histogram!(
         "isogenus_stage_duration_seconds",
