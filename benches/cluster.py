@@ -1,4 +1,4 @@
-"""PostgreSQL, moto's S3 and isogenus processes on loopback, for benchmarks and the fleet's tests."""
+"""PostgreSQL, moto's S3 and isogenus processes on loopback, for benchmarks and tests."""
 
 import http.client
 import json
@@ -125,7 +125,9 @@ class S3:
         self.port = free_port()
         command = [sys.executable, "-m", "moto.server", "-H", HOST, "-p", str(self.port)]
         quiet = subprocess.DEVNULL
-        self.process = subprocess.Popen(command, stdout=quiet, stderr=quiet, env=clean_environment())
+        self.process = subprocess.Popen(
+            command, stdout=quiet, stderr=quiet, env=clean_environment()
+        )
         eventually(lambda: answers(self.port))
         Client(self.port)(f"PUT /{BUCKET}")
 

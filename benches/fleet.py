@@ -16,7 +16,12 @@ from harness import judge, table
 SMALL = {"source": {"type": "csg", "expression": "x < 1", "bounds": [[0, 0, 0], [1, 1, 1]]}}
 GYROID = "sin(x) * cos(y) + sin(y) * cos(z) + sin(z) * cos(x) < 0"
 LONG = {
-    "source": {"type": "csg", "expression": GYROID, "bounds": [[0] * 3, [20] * 3], "tolerance": 0.01},
+    "source": {
+        "type": "csg",
+        "expression": GYROID,
+        "bounds": [[0] * 3, [20] * 3],
+        "tolerance": 0.01,
+    },
     "output": {"formats": []},
 }
 JOBS, CLIENTS, REQUESTS, OWNERS = 600, 8, 3000, 10
@@ -95,7 +100,11 @@ def claim_ms(worker: Process, postgres: Postgres) -> list[float]:
 
 def main() -> None:
     rows, targets = [], {}
-    with tempfile.TemporaryDirectory() as name, closing(Postgres()) as postgres, closing(S3()) as s3:
+    with (
+        tempfile.TemporaryDirectory() as name,
+        closing(Postgres()) as postgres,
+        closing(S3()) as s3,
+    ):
         for mode in ["embedded", "PostgreSQL and S3"]:
             with closing(Fleet(postgres, s3, Path(name))) as fleet:
                 fleet.settings = {} if mode == "embedded" else fleet.settings

@@ -30,6 +30,7 @@ mod input;
 mod job;
 mod math;
 mod mesh;
+mod preview;
 mod route;
 #[cfg(feature = "server")]
 mod store;

@@ -20,6 +20,9 @@ pub(super) struct Arguments {
     /// Also write the JSON report here
     #[arg(long, value_name = "FILE")]
     report: Option<PathBuf>,
+    /// Also write a shaded picture here: .png
+    #[arg(long, value_name = "FILE")]
+    preview: Option<PathBuf>,
     /// Count self-intersections, with exact arithmetic
     #[arg(long)]
     self_intersections: bool,
@@ -172,8 +175,14 @@ impl Arguments {
                 format!("the name {path:?} must end in one of .{known}")
             })
         });
+        let preview = self.preview.as_deref();
+        if let Some(path) = preview
+            .filter(|path| !path.extension().is_some_and(|end| end.eq_ignore_ascii_case("png")))
+        {
+            return Err(format!("the name {path:?} must end in .png").into());
+        }
         let input = Path::new(&self.source.file);
-        let paths = [Some(input), Some(&self.output), self.report.as_deref(), volume];
+        let paths = [Some(input), Some(&self.output), self.report.as_deref(), volume, preview];
         let files: Vec<PathBuf> = paths.into_iter().flatten().map(resolved).collect();
         if let Some(twice) = (1..files.len()).find(|&index| files[..index].contains(&files[index]))
         {
@@ -199,10 +208,14 @@ impl Arguments {
             "remesh": self.finishing.remesh(),
             "trim": (self.trim != Trim::default()).then_some(&self.trim),
             "analyze": { "self_intersections": self.self_intersections, "handles": self.handles },
-            "output": { "formats": [format], "volume": volume_format.transpose()? },
+            "output": { "formats": [format], "volume": volume_format.transpose()?, "preview": preview.is_some() },
         });
-        let destination =
-            Destination::Files { mesh: &self.output, report: self.report.as_deref(), volume };
+        let destination = Destination::Files {
+            mesh: &self.output,
+            report: self.report.as_deref(),
+            volume,
+            preview,
+        };
         local::run(&Job::from_value(job)?, destination, &self.resources, self.quiet)
     }
 }

@@ -108,7 +108,7 @@ fn parse_range(header: &str, size: u64) -> Option<Range<u64>> {
     }
 }
 
-fn media_type(name: &str) -> &'static str {
+pub(super) fn media_type(name: &str) -> &'static str {
     match name.rsplit('.').next() {
         Some("json") => "application/json",
         Some("glb") => "model/gltf-binary",

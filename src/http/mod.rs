@@ -16,6 +16,7 @@ mod signing;
 mod submit;
 mod upload;
 mod webhooks;
+mod workbench;
 
 use std::sync::Arc;
 
@@ -61,6 +62,7 @@ fn routes() -> OpenApiRouter<Arc<App>> {
         .routes(routes!(files::upload, files::list))
         .routes(routes!(files::describe, files::remove))
         .routes(routes!(submit::submit, jobs::list))
+        .routes(routes!(submit::validate))
         .routes(routes!(jobs::show, jobs::remove))
         .routes(routes!(jobs::cancel))
         .routes(routes!(links::make))
@@ -81,6 +83,7 @@ pub(crate) fn router(app: Arc<App>) -> Router {
     // A request passes through the layers from the last to the first.
     Router::from(routes())
         .merge(openapi::browser())
+        .merge(workbench::router())
         // Handlers count the bytes that they stream, against limits of their own.
         .layer(DefaultBodyLimit::disable())
         .layer(from_fn_with_state(app.clone(), access::keep_out_other_sites))

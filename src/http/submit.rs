@@ -106,6 +106,20 @@ pub(super) async fn submit(
     ))
 }
 
+/// Check a job without running it
+///
+/// This finds what a submission would refuse in the document itself. It looks at no file.
+#[utoipa::path(post, path = "/v1/validate", tag = "jobs", operation_id = "validateJob", request_body = Job,
+    responses(
+        (status = 204, description = "It is valid."),
+        (status = 422, description = "It is not."),
+    ),
+)]
+pub(super) async fn validate(_: Owner, request: Request) -> Result<StatusCode> {
+    Job::from_bytes(&upload::job_text(request.into_body().into_data_stream()).await?)?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
 /// A preference that is not understood is passed over, as RFC 7240 requires.
 fn wait(headers: &HeaderMap) -> Option<u64> {
     let lines = headers.get_all("prefer").into_iter().filter_map(|line| line.to_str().ok());

@@ -37,7 +37,7 @@ pub(super) struct Analysis {
     handle_sizes: Option<Spread>,
     /// Smallest first.
     #[serde(skip_serializing_if = "Option::is_none")]
-    handles: Option<Vec<Handle>>,
+    pub(super) handles: Option<Vec<Handle>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reeb_graph: Option<ReebGraph>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -46,12 +46,12 @@ pub(super) struct Analysis {
 
 /// One handle.
 #[derive(Clone, Debug, Serialize, ToSchema)]
-struct Handle {
+pub(super) struct Handle {
     /// The length of the shorter loop.
     size: f64,
     /// They cross once. The shorter is first.
     #[schema(value_type = Vec<MeasuredLoop>, min_items = 2, max_items = 2)]
-    loops: [MeasuredLoop; 2],
+    pub(super) loops: [MeasuredLoop; 2],
 }
 
 /// The sizes of all handles, to choose `remove_handles_below` by.

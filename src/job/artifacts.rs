@@ -11,6 +11,7 @@ use super::Report;
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::formats::{MeshFormat, Model, VolumeFormat};
+use crate::preview::Picture;
 use crate::volume::{Header, Volume};
 
 pub(crate) const REPORT_NAME: &str = "report.json";
@@ -22,7 +23,12 @@ pub(crate) enum Destination<'a> {
     Folder(&'a Path),
     /// The job's one format under a name of its own, with `-level-<n>` added for each level and
     /// `-<id>` for each label. The others are written only if they have a path.
-    Files { mesh: &'a Path, report: Option<&'a Path>, volume: Option<&'a Path> },
+    Files {
+        mesh: &'a Path,
+        report: Option<&'a Path>,
+        volume: Option<&'a Path>,
+        preview: Option<&'a Path>,
+    },
     /// For a job that has no formats.
     Nowhere,
 }
@@ -93,6 +99,16 @@ impl Destination<'_> {
             Self::Files { volume: None, .. } | Self::Nowhere => return Ok(None),
         };
         write_whole(&path, |out| format.write(volume, header, out, control))?;
+        Ok(Some(path))
+    }
+
+    pub(super) fn write_preview(self, picture: &Picture) -> Result<Option<PathBuf>> {
+        let path = match self {
+            Self::Folder(folder) => folder.join("preview.png"),
+            Self::Files { preview: Some(path), .. } => path.to_owned(),
+            Self::Files { preview: None, .. } | Self::Nowhere => return Ok(None),
+        };
+        write_whole(&path, |out| picture.write_png(out))?;
         Ok(Some(path))
     }
 

@@ -13,7 +13,7 @@ pub(super) struct Certificate {
     /// The mesh has the shells and the genus of the true solid.
     pub(super) certified: bool,
     /// The lowest and highest corner of each box in which the topology is not proven.
-    uncertain_regions: Vec<[[f64; 3]; 2]>,
+    pub(super) uncertain_regions: Vec<[[f64; 3]; 2]>,
     /// No point of the mesh or of the true surface is further than this from the other. Null
     /// unless certified.
     hausdorff_bound: Option<f64>,

@@ -9,12 +9,13 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::formats::{self, Choices, MeshFile, MeshFormat};
 use crate::input::InputFile;
+use crate::volume::histogram::Histogram;
 use crate::volume::{SampleType, Unit, statistics};
 
 const SLAB_BYTES: u64 = 8 << 20;
 const MAX_LABELS: usize = 65_536;
 
-/// What a volume file holds. The range and the labels are those of its first frame.
+/// What a volume file holds. The range, the labels and the histogram are those of its first frame.
 #[derive(Debug, Serialize, ToSchema)]
 pub(crate) struct Contents {
     /// As a report's `source.format`.
@@ -28,6 +29,7 @@ pub(crate) struct Contents {
     range: Option<[f64; 2]>,
     /// The distinct values but 0, if all are whole and there are at most 65,536.
     labels: Option<Vec<i128>>,
+    histogram: Option<Histogram>,
 }
 
 impl Contents {
@@ -46,7 +48,15 @@ impl Contents {
         }
         let header = reader.header.clone();
         reader.finish()?;
+        let mut histogram = range.map(|range| Histogram::empty(range, labels.is_some()));
+        if let Some(histogram) = &mut histogram {
+            let mut reader = formats::open_volume(file, &Choices::default(), control)?;
+            while let Some(slab) = reader.read_slab(SLAB_BYTES, control)? {
+                histogram.add(&slab, control)?;
+            }
+        }
         Ok(Self {
+            histogram,
             format: header.format,
             shape: header.shape,
             frames: header.frames,

@@ -72,11 +72,14 @@ pub(crate) struct Output {
     /// The repaired volume, as `volume.nii.gz`, `volume.nrrd` or `volume.npy`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) volume: Option<VolumeFormat>,
+    /// A shaded `preview.png`, with loops, edits, findings and uncertain regions marked.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) preview: bool,
 }
 
 impl Default for Output {
     fn default() -> Self {
-        Self { formats: vec![MeshFormat::Glb], volume: None }
+        Self { formats: vec![MeshFormat::Glb], volume: None, preview: false }
     }
 }
 

@@ -28,7 +28,7 @@ pub(super) struct Finding {
     message: String,
     count: u64,
     /// A point at each of the first 100.
-    locations: Vec<[f64; 3]>,
+    pub(super) locations: Vec<[f64; 3]>,
     /// For `open_edge`: a `source.weld` that closes all of them, or most.
     #[serde(skip_serializing_if = "Option::is_none")]
     weld: Option<f64>,

@@ -13,6 +13,7 @@ mod finishing;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod journal;
+mod marks;
 mod measured;
 mod mesh_operand;
 mod mesh_source;

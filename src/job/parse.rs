@@ -20,9 +20,6 @@ pub(crate) const MAX_JOB_BYTES: usize = 4 << 20;
 const STAGES: [&str; 9] =
     ["source", "topology", "smooth", "simplify", "remesh", "trim", "analyze", "expect", "output"];
 
-/// Fields of the job format that this version cannot run.
-const UNSUPPORTED_FIELDS: [&str; 1] = ["/output/preview"];
-
 /// Reads no more than it takes to see that a file is too long.
 pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
@@ -50,7 +47,6 @@ pub(super) fn json(bytes: &[u8]) -> Result<Value> {
 }
 
 pub(super) fn job(value: Value) -> Result<Job> {
-    refuse_unsupported(&value)?;
     let Value::Object(mut stages) = value else {
         return Err(Kind::InvalidJob.error("a job must be a JSON object with a `source`"));
     };
@@ -123,16 +119,6 @@ pub(super) fn job(value: Value) -> Result<Job> {
     job.expect.validate(matches!(job.source, Source::Csg(_)))?;
     refuse_repeats(&job.output)?;
     Ok(job)
-}
-
-fn refuse_unsupported(job: &Value) -> Result<()> {
-    match UNSUPPORTED_FIELDS.into_iter().find(|pointer| job.pointer(pointer).is_some()) {
-        Some(pointer) => {
-            let message = "this field is not supported by this version of isogenus";
-            Err(Kind::NotSupported.error(message).at(pointer[1..].replace('/', ".")))
-        }
-        None => Ok(()),
-    }
 }
 
 fn optional_stage<T: DeserializeOwned>(

@@ -6,11 +6,12 @@ use super::document::Source;
 use super::journal::{Journal, Stage};
 use super::report::{Measures, Part, SourceReport};
 use super::stages::{self, Finished};
-use super::{Destination, Job, Report};
+use super::{Destination, Job, Report, marks};
 use crate::control::{Control, Ledger};
 use crate::error::{Kind, Result};
 use crate::input::InputFile;
 use crate::mesh::Mesh;
+use crate::preview::Picture;
 
 /// Runs a job on the current rayon pool, and writes `report.json` and the meshes into a folder.
 ///
@@ -58,6 +59,12 @@ pub(crate) fn execute(
 
     journal.begin(Stage::Write)?;
     let models = Vec::from_iter(finished.iter().map(Finished::model));
+    let marks = || Vec::from_iter(finished.iter().flat_map(|part| marks::of(&part.measures)));
+    let picture = job
+        .output
+        .preview
+        .then(|| control.within(0.0..0.0, || Picture::of(&models, &marks(), control)))
+        .transpose()?;
     let volume = finished[0].surface.volume.as_ref().zip(job.output.volume);
     let split = if volume.is_some() { 0.3 } else { 1.0 };
     let write_meshes = || destination.write_meshes(&models, None, &job.output.formats, control);
@@ -73,6 +80,9 @@ pub(crate) fn execute(
             .extend(control.within(split..1.0, || {
                 destination.write_volume(volume, header, format, control)
             })?);
+    }
+    if let Some(picture) = picture {
+        files.extend(destination.write_preview(&picture)?);
     }
 
     let (mut meshes, mut parts, mut measures) = (Vec::new(), Vec::new(), whole);

@@ -30,7 +30,7 @@ pub(super) struct RouteReport {
     /// False is proven. Null if places where the topology is uncertain decide.
     found: Option<bool>,
     /// From one end point to the other. Empty unless found.
-    points: Vec<[f64; 3]>,
+    pub(super) points: Vec<[f64; 3]>,
     /// Null unless found. It need not be the shortest.
     length: Option<f64>,
 }

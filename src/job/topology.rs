@@ -42,7 +42,7 @@ pub(super) struct RepairReport {
     #[serde(flatten, skip_serializing_if = "Option::is_none")]
     samples: Option<EditedSamples>,
     /// Those of handles, smallest first, then those of shells, largest first.
-    edits: Vec<Edit>,
+    pub(super) edits: Vec<Edit>,
 }
 
 /// For a volume: how much of it changed, and how to mesh the repaired one to the same topology.

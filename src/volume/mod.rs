@@ -3,6 +3,8 @@
 mod disk;
 mod flips;
 mod header;
+#[cfg(feature = "server")]
+pub(crate) mod histogram;
 mod interpolant;
 mod labels;
 mod octree;

@@ -45,7 +45,7 @@ def stored(s3, fleet):
 
 @pytest.fixture
 def receiver():
-    """Keeps each request in `received`, and answers with the status that `answer` gives its path."""
+    """Keeps each request in `received`, and answers with what `answer` gives its path."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):

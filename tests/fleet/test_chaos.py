@@ -10,10 +10,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-from relay import Relay
-
 from cluster import Client, clean_environment, eventually
 from harness import BINARY
+from relay import Relay
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 KEYS = ["first-key-of-the-test", "second-key-of-the-test"]
@@ -49,10 +48,14 @@ def local_meshes(job, folder):
     (folder / "job.json").write_bytes(with_files(job, lambda name: str(EXAMPLES / name)))
     command = [BINARY, "run", folder / "job.json", "--out", folder]
     subprocess.run(command, capture_output=True, env=clean_environment())
-    return {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in folder.glob("mesh.*")}
+    return {
+        path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in folder.glob("mesh.*")
+    }
 
 
-def test_every_job_ends_once_with_the_right_artifacts(fleet, postgres, s3, stored, receiver, tmp_path):
+def test_every_job_ends_once_with_the_right_artifacts(
+    fleet, postgres, s3, stored, receiver, tmp_path
+):
     relay = Relay(s3.port)
     fleet.settings |= s3.settings(relay.port) | {"ISOGENUS_API_KEYS": ",".join(KEYS)}
     serve = f"serve --concurrent-jobs 0 --sweep-interval 5s --webhook-hosts {receiver.host}"
@@ -66,7 +69,9 @@ def test_every_job_ends_once_with_the_right_artifacts(fleet, postgres, s3, store
         """As a client behind a load balancer, which tries again what the fleet says it may."""
         for turn in range(1200):
             try:
-                reply = Client(apis[(number + turn) % 2].port, KEYS[number % 2])(line, body, **headers)
+                reply = Client(apis[(number + turn) % 2].port, KEYS[number % 2])(
+                    line, body, **headers
+                )
                 if reply.status != 503:
                     assert reply.status < 300, reply
                     return reply
@@ -76,7 +81,10 @@ def test_every_job_ends_once_with_the_right_artifacts(fleet, postgres, s3, store
         raise TimeoutError(line)
 
     uploads = [
-        {path.name: call(key, "POST /v1/files", path.read_bytes()).json["id"] for path in EXAMPLES.glob("pretzel.[np]*")}
+        {
+            path.name: call(key, "POST /v1/files", path.read_bytes()).json["id"]
+            for path in EXAMPLES.glob("pretzel.[np]*")
+        }
         for key in range(2)
     ]
     # Jobs are let in fault by fault, so that each meets submissions and running jobs.
@@ -149,9 +157,13 @@ def test_every_job_ends_once_with_the_right_artifacts(fleet, postgres, s3, store
         assert {name: hashlib.sha256(body).hexdigest() for name, body in found.items()} == meshes
 
     # A kill may fall between an ending and its line.
-    assert COUNT - 6 <= sum(worker.log.read_text().count('"finished"') for worker in workers) <= COUNT
+    assert (
+        COUNT - 6 <= sum(worker.log.read_text().count('"finished"') for worker in workers) <= COUNT
+    )
 
     published = 4 + 2 * count("status = 'succeeded'")
     eventually(lambda: len(stored()[0]) == published)
-    eventually(lambda: {json.loads(body)["data"]["id"] for *_, body in receiver.received} == set(ids))
+    eventually(
+        lambda: {json.loads(body)["data"]["id"] for *_, body in receiver.received} == set(ids)
+    )
     assert not any(list((worker.data / "scratch").iterdir()) for worker in workers)

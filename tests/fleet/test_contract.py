@@ -17,7 +17,10 @@ CHECKS = [
 
 
 def test_the_store_suite(postgres, s3):
-    servers = {"ISOGENUS_TEST_DATABASE_URL": postgres.url(), "ISOGENUS_TEST_STORAGE_URL": f"s3://{BUCKET}"}
+    servers = {
+        "ISOGENUS_TEST_DATABASE_URL": postgres.url(),
+        "ISOGENUS_TEST_STORAGE_URL": f"s3://{BUCKET}",
+    }
     command = ["cargo", "test", "--locked", "--release", "--lib", "--", "store::", "worker::"]
     subprocess.run(command, cwd=ROOT, env=clean_environment() | s3.settings() | servers, check=True)
     assert int(postgres.sql("SELECT count(*) FROM pg_database WHERE datname LIKE 'test%'")) > 10
@@ -32,7 +35,8 @@ def test_schemathesis_finds_nothing(fleet, tmp_path):
     job = {"source": {"type": "volume", "file": file}, "analyze": {"handles": True}}
     ids = [file, call("POST /v1/jobs", job, Prefer="wait=60").json["id"]]
     (tmp_path / "schemathesis.toml").write_text(
-        f'[dictionaries.ids]\nvalues = {ids}\n[parameters]\n"path.id" = {{ dictionary = "ids", probability = 0.5 }}\n'
+        f"[dictionaries.ids]\nvalues = {ids}\n"
+        '[parameters]\n"path.id" = { dictionary = "ids", probability = 0.5 }\n'
     )
     command = [
         *(Path(sys.executable).with_name("schemathesis"), "run", ROOT / "api/openapi.json"),

@@ -39,7 +39,9 @@ def in_compose(role):
 @pytest.mark.parametrize("described", [in_kubernetes, in_compose])
 def test_a_deployment_runs_a_job_and_stops(fleet, described):
     local = fleet.settings | {"ISOGENUS_API_KEYS": KEY, "TMPDIR": str(fleet.folder)}
-    known = b"".join(subprocess.check_output([BINARY, command, "--help"]) for command in ["serve", "worker"])
+    known = b"".join(
+        subprocess.check_output([BINARY, command, "--help"]) for command in ["serve", "worker"]
+    )
     for role in ["api", "worker"]:
         arguments, settings, probes = described(role)
         assert all(name.encode() in known for name in settings if name.startswith("ISOGENUS_"))
@@ -48,7 +50,9 @@ def test_a_deployment_runs_a_job_and_stops(fleet, described):
         assert all(Client(process.port)(f"GET {path}").status == 200 for path in probes)
 
     call = Client(fleet.processes[0].port, KEY)
-    job = call("POST /v1/jobs", (ROOT / "examples/bracket.json").read_bytes(), Prefer="wait=60").json
+    job = call(
+        "POST /v1/jobs", (ROOT / "examples/bracket.json").read_bytes(), Prefer="wait=60"
+    ).json
     assert call(f"GET {job['artifacts'][0]['url']}").body.startswith(b"glTF")
     metric = load("kubernetes/worker.yaml")[-1]["spec"]["metrics"][0]["external"]["metric"]["name"]
     assert f'{metric}{{status="queued"}} 0'.encode() in call("GET /metrics").body

@@ -51,9 +51,13 @@ def test_a_full_disk(fleet, stored, tmp_path, is_embedded):
 
 def test_a_dropped_upload(fleet, stored):
     api = fleet.start("serve")
-    with closing(begin(api.port, "/v1/jobs", 99 * MIB, "multipart/form-data; boundary=cut")) as form:
+    with closing(
+        begin(api.port, "/v1/jobs", 99 * MIB, "multipart/form-data; boundary=cut")
+    ) as form:
         for name, size in [("whole", 10), ("torn", 20 * MIB)]:
-            part = f'\r\n--cut\r\ncontent-disposition: form-data; name="f"; filename="{name}"\r\n\r\n'
+            part = (
+                f'\r\n--cut\r\ncontent-disposition: form-data; name="f"; filename="{name}"\r\n\r\n'
+            )
             form.sendall(part.encode() + bytes(size))
         eventually(lambda: [len(each) for each in stored()] == [1, 1])
         form.shutdown(socket.SHUT_WR)

@@ -41,7 +41,7 @@ fn a_fault_is_named_by_its_path() {
         ("", r#", "simplify": { "triangles": 9 }, "remesh": {}"#, "invalid_job", "remesh"),
         ("", r#", "remesh": { "levels": 2 }"#, "invalid_job", "remesh.levels"),
         ("", r#", "remesh": { "crease_angle": 181 }"#, "invalid_job", "remesh.crease_angle"),
-        ("", r#", "output": { "preview": true }"#, "not_supported", "output.preview"),
+        ("", r#", "output": { "preview": "yes" }"#, "invalid_job", "output.preview"),
     ] {
         let text = format!(r#"{{ "source": {{ "type": "volume", "file": "a"{source} }}{rest} }}"#);
         let error = Job::from_json(&text).expect_err(&text);

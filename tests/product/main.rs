@@ -12,6 +12,7 @@ mod mesh_files;
 mod mesh_sources;
 mod octree_files;
 mod polyhedra;
+mod previews;
 mod repairs;
 mod scene_files;
 #[cfg(all(feature = "server", unix))]

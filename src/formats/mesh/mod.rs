@@ -40,6 +40,14 @@ pub(crate) enum MeshFormat {
 /// Red, green and blue, in sRGB.
 pub(crate) type Colour = [u8; 3];
 
+/// In linear light, with an opacity. Steps of the golden angle keep the hues of nearby labels apart.
+pub(crate) fn tint(label: i128) -> [f64; 4] {
+    let hue = 2.4 * (label % 1_000_000) as f64;
+    let [red, green, blue] =
+        [0.0, 2.1, 4.2].map(|phase| (45.0 + 35.0 * libm::cos(hue + phase)).round() / 100.0);
+    [red, green, blue, 1.0]
+}
+
 /// A mesh, with what the writers need to know about it.
 pub(crate) struct Model<'a> {
     pub(crate) mesh: &'a Mesh,

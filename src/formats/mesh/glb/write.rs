@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::{FLOAT, GENERATOR, UNSIGNED_BYTE, UNSIGNED_INT};
 use crate::control::{Buffer, Control, Meter};
 use crate::error::{Kind, Result};
-use crate::formats::mesh::{Colour, Model, records};
+use crate::formats::mesh::{Colour, Model, records, tint};
 use crate::math::Vec3;
 use crate::mesh::{Mesh, Positions, split_at_creases, vertex_normals, widen};
 
@@ -183,12 +183,4 @@ impl Document {
             "buffers": [{ "byteLength": self.binary_bytes }],
         })
     }
-}
-
-/// Steps of the golden angle keep the hues of nearby labels apart.
-fn tint(label: i128) -> [f64; 4] {
-    let hue = 2.4 * (label % 1_000_000) as f64;
-    let [red, green, blue] =
-        [0.0, 2.1, 4.2].map(|phase| (45.0 + 35.0 * libm::cos(hue + phase)).round() / 100.0);
-    [red, green, blue, 1.0]
 }

@@ -1,0 +1,25 @@
+// Marks an expression's error where it is.
+
+import { byId, html } from "./dom.js";
+
+const text = byId("expression", HTMLTextAreaElement);
+const underlay = byId("underlay", HTMLPreElement);
+const message = byId("expression-error", HTMLParagraphElement);
+text.onscroll = () => (underlay.scrollTop = text.scrollTop);
+
+/** An empty detail clears the mark.
+ * @param {string} detail */
+export function markError(detail) {
+  message.textContent = detail.replace(/^source\.expression: /, "");
+  underlay.replaceChildren();
+  const place = /line (\d+), column (\d+)/.exec(detail);
+  if (!place) return;
+  const lines = text.value.split("\n").slice(0, Number(place[1]));
+  // Columns count characters, not UTF-16 units.
+  const last = [...(lines.pop() ?? "")].slice(0, Number(place[2]) - 1);
+  const before = [...lines, last.join("")].join("\n");
+  const rest = text.value.slice(before.length);
+  const [word] = /^([\p{L}\d_.]+|"[^"\n]*"|.)/u.exec(rest) ?? [""];
+  underlay.append(before, html("mark", {}, word || " "), `${rest.slice(word.length)}\n`);
+  underlay.scrollTop = text.scrollTop;
+}

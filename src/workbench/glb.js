@@ -1,0 +1,33 @@
+// Reads the GLB files that isogenus writes: one node and one primitive for each part.
+
+/**
+ * @typedef {object} Part
+ * @property {Float32Array} positions
+ * @property {Float32Array} normals
+ * @property {Uint32Array} indices
+ * @property {Uint8Array | null} colours
+ * @property {number[]} colour
+ * @property {number[]} translation
+ */
+
+/** @type {(bytes: ArrayBuffer) => Part[]} */
+export function readGlb(bytes) {
+  const length = new DataView(bytes).getUint32(12, true);
+  const gltf = JSON.parse(new TextDecoder().decode(new Uint8Array(bytes, 20, length)));
+  /** @type {(accessor: number, itemBytes: number) => [ArrayBuffer, number, number]} */
+  const place = (accessor, itemBytes) => {
+    const view = gltf.bufferViews[gltf.accessors[accessor].bufferView];
+    return [bytes, 28 + length + view.byteOffset, view.byteLength / itemBytes];
+  };
+  return gltf.nodes.map((/** @type {{ mesh: number, translation?: number[] }} */ node) => {
+    const { attributes, indices, material } = gltf.meshes[node.mesh].primitives[0];
+    return {
+      positions: new Float32Array(...place(attributes.POSITION, 4)),
+      normals: new Float32Array(...place(attributes.NORMAL, 4)),
+      indices: new Uint32Array(...place(indices, 4)),
+      colours: "COLOR_0" in attributes ? new Uint8Array(...place(attributes.COLOR_0, 1)) : null,
+      colour: gltf.materials[material].pbrMetallicRoughness.baseColorFactor.slice(0, 3),
+      translation: node.translation ?? [0, 0, 0],
+    };
+  });
+}

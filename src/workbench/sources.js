@@ -1,0 +1,72 @@
+// The files that the page has been given, and the examples.
+
+import { urlOf } from "./api.js";
+import { brief } from "./dom.js";
+
+/** @typedef {import("./api.js").Schemas["DescribedFile"]} Described */
+
+export const EXAMPLES = {
+  pretzel: "Pretzel scan",
+  "pretzel-to-ring": "Repair to genus 1",
+  "pretzel-for-the-web": "Smooth and simplify",
+  bracket: "Bracket",
+  mug: "Mug",
+  gyroid: "Gyroid",
+  "pretzel-on-a-stand": "Boolean on a mesh",
+  "route-through-a-window": "Route",
+  "sphere-spirals": "Sphere spirals",
+  "sphere-spiral-stripes": "Stripes",
+  "blobby-spiral": "Blobby spiral",
+  "octahedron-ridges": "Ridges",
+};
+
+/** @param {string} name */
+export const fetchExample = (name) => fetch(urlOf(`/workbench/examples/${name}`));
+
+/** @param {string} name */
+export const isMesh = (name) => /\.(stl|ply|obj|off|glb|gltf|3mf)(\.(gz|bz2|zip))?$/i.test(name);
+
+export class Sources {
+  /** By name. Each key has uploads of its own.
+   * @type {Map<string, { file: File, key?: string, upload?: Promise<Described>, described?: Described }>} */
+  known = new Map();
+
+  /** @param {import("./api.js").Api} api */
+  constructor(api) {
+    this.api = api;
+  }
+
+  /** @param {File} file */
+  add(file) {
+    this.known.set(file.name, { file });
+  }
+
+  /** Once for each file. A name that is not known is taken for the id of an upload.
+   * @type {(name: string, signal: AbortSignal) => Promise<void>} */
+  async upload(name, signal) {
+    const entry = this.known.get(name);
+    if (!entry) return;
+    if (entry.key !== this.api.key) entry.upload = undefined;
+    entry.key = this.api.key;
+    try {
+      entry.described = await (entry.upload ??= this.api.upload(entry.file, signal));
+    } catch (error) {
+      entry.upload = undefined;
+      throw error;
+    }
+  }
+
+  /** @param {string} name */
+  described(name) {
+    return this.known.get(name)?.described;
+  }
+
+  /** @param {string} name */
+  facts(name) {
+    const file = this.described(name);
+    if (!file) return "";
+    if ("error" in file) return file.error.detail;
+    if ("faces" in file) return `${file.format}, ${brief(file.faces)} faces`;
+    return `${file.shape.join(" × ")}, ${file.dtype}, from ${file.range?.map(brief).join(" to ") ?? "NaN"}`;
+  }
+}
