@@ -29,6 +29,12 @@ impl Ledger {
         Self::new(total.filter(|&total| total > 0).map_or(u64::MAX, |total| total / 5 * 4))
     }
 
+    /// Another, for small work that must not wait for jobs: an eighth as large, or 256 MiB.
+    #[cfg(feature = "server")]
+    pub(crate) fn beside(&self) -> Self {
+        Self::new((self.limit / 8).max(256 << 20).min(self.limit))
+    }
+
     /// Whether jobs hold no more than half of it.
     #[cfg(feature = "server")]
     pub(crate) fn has_room(&self) -> bool {

@@ -8,7 +8,7 @@ use nalgebra::Matrix3;
 use super::FIELD;
 use super::graph::Graph;
 use super::logic::{Gate, Logic};
-use super::op::Frame;
+use super::op::{Frame, nested};
 use super::placed_mesh::PlacedMesh;
 use super::primitive::Primitive;
 use super::scene::{Scene, units_around, usable_bounds};
@@ -33,8 +33,6 @@ pub(crate) struct Composite {
     /// Around all operands, in those axes.
     pub(crate) extent: Aabb,
     pub(crate) units: Units,
-    /// Around the solid, in those units.
-    pub(crate) bounds: Aabb,
     pub(crate) world_bounds: Aabb,
     /// Whether the expression is one mesh, but for transforms.
     pub(crate) is_lone_mesh: bool,
@@ -83,8 +81,8 @@ impl Composite {
                 .map(Operand::Scene),
         };
         let operands = splitter.parts.into_iter().map(operand).collect::<Result<_>>()?;
-        let (logic, bounds) = (Logic(splitter.gates), units.box_to_own(bounds));
-        Ok(Self { logic, operands, turn, extent, units, bounds, world_bounds, is_lone_mesh })
+        let logic = Logic(splitter.gates);
+        Ok(Self { logic, operands, turn, extent, units, world_bounds, is_lone_mesh })
     }
 }
 
@@ -165,13 +163,9 @@ impl Splitter<'_> {
             Shape::Complement(child) if solid.triangles > 0 => {
                 self.gather(child, frames, !inside, all, plain)
             }
-            Shape::Placed(child, own) if solid.triangles > 0 => self.gather(
-                child,
-                &[frames[0].after(&own[0]), own[1].after(&frames[1])],
-                inside,
-                all,
-                plain,
-            ),
+            Shape::Placed(child, own) if solid.triangles > 0 => {
+                self.gather(child, &nested(frames, own), inside, all, plain)
+            }
             Shape::Union(children) | Shape::Intersection(children) if solid.triangles > 0 => {
                 if children.len() > 1
                     && all != (matches!(solid.shape, Shape::Intersection(_)) == inside)

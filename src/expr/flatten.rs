@@ -5,7 +5,7 @@ use super::graph::Graph;
 use super::interpret::MAX_TERMS;
 use super::kinks::{self, Piece};
 use super::logic::Gate;
-use super::op::{Binary, Frame, Node, Op};
+use super::op::{Binary, Frame, Node, Op, nested};
 use super::placed_mesh::PlacedMesh;
 use super::primitive::Primitive;
 use super::scene::Tip;
@@ -116,9 +116,7 @@ impl<'a> Builder<'a> {
                 self.gates.push(Gate::of(!inside, 1 + children.len()));
                 Ok(())
             }
-            Shape::Placed(child, own) => {
-                self.solid(child, &[frames[0].after(&own[0]), own[1].after(&frames[1])], inside)
-            }
+            Shape::Placed(child, own) => self.solid(child, &nested(frames, own), inside),
         }
     }
 

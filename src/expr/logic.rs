@@ -39,6 +39,13 @@ impl Logic {
         })
     }
 
+    /// For each of so many surfaces, whether it is asked to be above zero, and whether below.
+    pub(crate) fn uses(&self, count: usize) -> Vec<[bool; 2]> {
+        let mut uses = vec![[false; 2]; count];
+        self.sides().for_each(|(surface, below)| uses[surface][usize::from(below)] = true);
+        uses
+    }
+
     /// Evaluates 64 cases at once, one in each bit.
     pub(crate) fn evaluate(&self, stack: &mut Vec<u64>, below: impl Fn(usize) -> u64) -> u64 {
         stack.clear();

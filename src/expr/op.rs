@@ -149,3 +149,8 @@ impl Frame {
         Self { linear: self.linear * first.linear, shift: self.apply(first.shift) }
     }
 }
+
+/// Of maps with their inverses: the `inner` one, and then the `outer`.
+pub(super) fn nested(outer: &[Frame; 2], inner: &[Frame; 2]) -> [Frame; 2] {
+    [outer[0].after(&inner[0]), inner[1].after(&outer[1])]
+}

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::builtins::Call;
 use super::logic::{Gate, Logic};
-use super::op::{Frame, Op};
+use super::op::{Frame, Op, nested};
 use super::placed_mesh::PlacedMesh;
 use super::primitive::Primitive;
 use super::solid::{Shape, Solid};
@@ -109,9 +109,7 @@ impl Cutter<'_, '_, '_> {
     fn add(&mut self, solid: &Rc<Solid>, frames: &[Frame; 2]) -> Result<()> {
         match &solid.shape {
             Shape::Union(parts) => parts.iter().try_for_each(|part| self.add(part, frames)),
-            Shape::Placed(child, own) => {
-                self.add(child, &[frames[0].after(&own[0]), own[1].after(&frames[1])])
-            }
+            Shape::Placed(child, own) => self.add(child, &nested(frames, own)),
             _ => {
                 let (mut gates, mut walls) = (Vec::new(), Vec::new());
                 self.gather(solid, frames, true, &mut gates, &mut walls)?;
@@ -136,13 +134,7 @@ impl Cutter<'_, '_, '_> {
         let planes: Vec<(Vec3, f64)> = match &solid.shape {
             Shape::Complement(child) => return self.gather(child, frames, !inside, gates, walls),
             Shape::Placed(child, own) => {
-                return self.gather(
-                    child,
-                    &[outward.after(&own[0]), own[1].after(inward)],
-                    inside,
-                    gates,
-                    walls,
-                );
+                return self.gather(child, &nested(frames, own), inside, gates, walls);
             }
             Shape::Union(children) | Shape::Intersection(children) => {
                 children
@@ -156,7 +148,10 @@ impl Cutter<'_, '_, '_> {
             }
             Shape::Mesh(mesh) => {
                 let placed = PlacedMesh { mesh: mesh.clone(), frame: *outward };
-                let polyhedron = placed.polyhedron(|point| point, self.call.control)?;
+                let polyhedron = Polyhedron::new(
+                    placed.placed(|point| point, self.call.control)?,
+                    self.call.control,
+                )?;
                 let faces = Vec::from_iter((0..placed.triangle_count() as u32).map(|triangle| {
                     let corners = polyhedron.mesh.placed(triangle);
                     let normal = unit_normal(&corners);

@@ -6,7 +6,7 @@ use super::op::Frame;
 use crate::control::{Buffer, Control};
 use crate::error::Result;
 use crate::math::Vec3;
-use crate::mesh::{Mesh, Polyhedron, Positions};
+use crate::mesh::{Mesh, Positions};
 
 pub(crate) struct PlacedMesh {
     pub(super) mesh: Arc<Mesh>,
@@ -19,21 +19,14 @@ impl PlacedMesh {
     }
 
     /// With each vertex placed, and then mapped.
-    pub(crate) fn polyhedron(
-        &self,
-        map: impl Fn(Vec3) -> Vec3,
-        control: &Control,
-    ) -> Result<Polyhedron> {
+    pub(crate) fn placed(&self, map: impl Fn(Vec3) -> Vec3, control: &Control) -> Result<Mesh> {
         let points = self.mesh.vertices().map(|point| map(self.frame.apply(point.into())));
         let mut triangles =
             Buffer::copy_of(self.mesh.triangles(), &control.budget, "a mesh operand")?;
         if self.frame.linear.determinant() < 0.0 {
             triangles.iter_mut().for_each(|corners| corners.swap(1, 2));
         }
-        Polyhedron::new(
-            Mesh { positions: Positions::of(points, true, control)?, triangles },
-            control,
-        )
+        Ok(Mesh { positions: Positions::of(points, true, control)?, triangles })
     }
 }
 

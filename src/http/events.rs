@@ -35,8 +35,11 @@ pub(super) fn changes(app: Arc<App>, owner: Owner, job: JobRow) -> impl Stream<I
                 if job != last {
                     return Some((job.clone(), (app, owner, signal, job)));
                 }
-                // A running job may still end within the grace period; a queued one will not.
-                if app.shutdown.begun.is_cancelled() && job.started_at.is_none() {
+                // A job that runs here may still end within the grace period. Another replica can
+                // follow any other.
+                if app.shutdown.begun.is_cancelled()
+                    && (job.started_at.is_none() || app.store.is_shared())
+                {
                     break;
                 }
                 signal.wait(POLL, |job, _| job == last.id).await;

@@ -166,6 +166,8 @@ async fn inspect(app: &App, file: &FileRow) -> Result<String> {
         }
     }
 
+    // One at a time, as each may need a copy of its file.
+    let inspector = app.inspector.lock().await;
     let control = Arc::new(Control::new(&app.inspection_memory));
     let local = app.store.fetch(file).await?;
     let input = InputFile { path: local.path.clone(), name: file.name.clone(), is_local: false };
@@ -178,7 +180,7 @@ async fn inspect(app: &App, file: &FileRow) -> Result<String> {
             volume => volume.map(Description::Volume),
         }
     };
-    let found = app.inspector.run(look).await;
+    let found = inspector.run(look).await;
     let description = match found.map_err(|_| Failure::internal())? {
         Ok(description) => description,
         Err(error) if matches!(error.kind, Kind::Io | Kind::DiskFull | Kind::FileNotFound) => {

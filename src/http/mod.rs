@@ -3,8 +3,10 @@
 mod access;
 mod artifacts;
 mod connections;
+mod delivery;
 mod events;
 mod files;
+mod form;
 mod jobs;
 mod links;
 mod observe;
@@ -33,9 +35,10 @@ use utoipa_axum::routes;
 
 pub(crate) use access::Access;
 pub(crate) use connections::serve;
+pub(crate) use delivery::deliver_all;
 pub(crate) use openapi::openapi_json;
 pub(crate) use probes::{Probes, router as probes_router};
-pub(crate) use webhooks::{Webhooks, deliver_all};
+pub(crate) use webhooks::Webhooks;
 
 use crate::control::Ledger;
 use crate::store::{Quotas, Store};
@@ -48,7 +51,7 @@ pub(crate) struct App {
     pub(crate) quotas: Quotas,
     pub(crate) upload_limit: u64,
     /// Looks into uploads, so that this never waits behind a job.
-    pub(crate) inspector: Pool,
+    pub(crate) inspector: tokio::sync::Mutex<Pool>,
     pub(crate) inspection_memory: Ledger,
     pub(crate) webhooks: Webhooks,
     pub(crate) metrics: PrometheusHandle,

@@ -3,7 +3,7 @@
 use std::pin::pin;
 use std::time::Duration;
 
-use axum::extract::{FromRequest, Multipart, Query, Request, State};
+use axum::extract::{Query, Request, State};
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{AppendHeaders, IntoResponse};
 use futures_util::StreamExt;
@@ -14,14 +14,13 @@ use utoipa::{IntoParams, ToSchema};
 use super::jobs::{JobState, find};
 use super::problem::{Problem, Result};
 use super::upload::{self, Binary, Room};
-use super::{App, AppState, events};
+use super::{App, AppState, events, form};
 use crate::error::Error;
-use crate::job::{Job, MAX_JOB_BYTES};
+use crate::job::Job;
 use crate::store::{Failure, NewJob, Owner, StagedFile, StoreError, Submission, hex};
 use crate::telemetry::trace_headers;
 
 const MAX_WAIT_SECONDS: u64 = 3600;
-const MAX_PARTS: usize = 64;
 
 /// A job together with its files.
 #[derive(ToSchema)]
@@ -75,7 +74,7 @@ pub(super) async fn submit(
     let webhook = webhook.map(|url| app.webhooks.allowed(&url).map(String::from)).transpose()?;
     let (text, parts) = if upload::is_multipart(request.headers()) {
         let room = room_for_form(&app, &owner, key.as_deref(), request.headers()).await?;
-        read_form(&app, room, request).await?
+        form::read(&app, room, request).await?
     } else {
         (upload::job_text(request.into_body().into_data_stream()).await?, Vec::new())
     };
@@ -157,38 +156,6 @@ async fn room_for_form(
         return Err(queue_full(app));
     }
     Ok(Room::new(app, app.store.bytes_left(owner, app.quotas).await?))
-}
-
-async fn read_form(
-    app: &App,
-    mut room: Room,
-    request: Request,
-) -> Result<(Vec<u8>, Vec<StagedFile>)> {
-    room.check_stated_length(app, request.headers(), MAX_JOB_BYTES as u64)?;
-    let mut form = Multipart::from_request(request, &()).await.map_err(upload::broken)?;
-    let (mut text, mut parts) = (None, Vec::<StagedFile>::new());
-    while let Some(field) = form.next_field().await.map_err(upload::broken)? {
-        let fault = match (field.name(), field.file_name()) {
-            (Some("job"), _) if text.is_some() => "the form has two `job` parts".to_owned(),
-            (Some("job"), _) => {
-                text = Some(upload::job_text(field).await?);
-                continue;
-            }
-            (name, None) => {
-                format!("the part {:?} is not `job` and has no file name", name.unwrap_or_default())
-            }
-            (_, Some(name)) if parts.iter().any(|part| part.row.name == name) => {
-                format!("two parts have the file name {name:?}")
-            }
-            _ if parts.len() == MAX_PARTS => format!("a form may have at most {MAX_PARTS} files"),
-            (_, Some(name)) => {
-                parts.push(upload::to_storage(app, name.to_owned(), &mut room, field).await?);
-                continue;
-            }
-        };
-        return Err(Problem::bad_request(fault));
-    }
-    Ok((text.ok_or_else(|| Problem::bad_request("the form has no `job` part"))?, parts))
 }
 
 async fn enqueue(

@@ -143,7 +143,10 @@ pub(crate) fn write_whole(
             let mut device = File::options().write(true).open(path)?;
             return io::copy(&mut fill(NamedTempFile::new()?)?.reopen()?, &mut device).map(drop);
         }
-        let target = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let target = path
+            .canonicalize()
+            .or_else(|_| path.read_link().map(|to| path.with_file_name(to)))
+            .unwrap_or_else(|_| path.to_owned());
         let folder = target.parent().unwrap_or(Path::new(""));
         std::fs::create_dir_all(folder)?;
         let mut builder = tempfile::Builder::new();

@@ -35,7 +35,7 @@ impl Certificate {
                 format!("even in doubles, about {flaws} triangles are flat or cross others");
             warnings.push(Warning::new("precision_loss", message));
         }
-        let certified = uncertain.is_empty() && *flaws == 0;
+        let certified = made.is_certified();
         Self {
             certified,
             uncertain_regions: uncertain.iter().map(Aabb::corners).collect(),

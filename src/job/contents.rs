@@ -13,7 +13,8 @@ use crate::volume::histogram::Histogram;
 use crate::volume::{SampleType, Unit, statistics};
 
 const SLAB_BYTES: u64 = 8 << 20;
-const MAX_LABELS: usize = 65_536;
+/// With the background.
+const MAX_LABELS: usize = 65_537;
 
 /// What a volume file holds. The range, the labels and the histogram are those of its first frame.
 #[derive(Debug, Serialize, ToSchema)]

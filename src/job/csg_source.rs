@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::certificate::Certificate;
+use super::faults;
 use super::journal::{Journal, Stage};
 use super::mesh_operand;
 use super::report::SourceReport;
@@ -79,9 +80,7 @@ pub(super) fn field_of_file(name: &str) -> String {
 
 impl CsgSource {
     pub(super) fn validate(&self) -> Result<()> {
-        if self.tolerance.is_some_and(|distance| distance <= 0.0) {
-            return Err(Error::invalid_job("source.tolerance", "this must be above 0"));
-        }
+        Error::first_fault("source", [faults::positive("tolerance", self.tolerance)])?;
         if self.bounds.is_some_and(|[low, high]| (0..3).any(|axis| low[axis] >= high[axis])) {
             let message =
                 "these are the lowest corner and the highest, and must rise along each axis";
@@ -114,9 +113,8 @@ impl CsgSource {
             Expression { text: &self.expression, meshes: &meshes }.compile(self.clip(), control)?;
         let [bounds, extent] = solid.bounds();
         let least = least_tolerance(extent);
-        let tolerance = self
-            .tolerance
-            .unwrap_or((DEFAULT_TOLERANCE * (bounds.max - bounds.min).norm()).max(least));
+        let tolerance =
+            self.tolerance.unwrap_or((DEFAULT_TOLERANCE * bounds.diagonal()).max(least));
         if tolerance < least {
             let message =
                 format!("for bounds of this size and place, the least tolerance is {least:.1e}");

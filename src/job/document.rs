@@ -11,6 +11,7 @@ use super::csg_source::CsgSource;
 use super::csg_source::field_of_file;
 use super::expect::Expect;
 use super::finishing::{RemeshStage, SimplifyStage, SmoothStage};
+use super::json;
 use super::mesh_source::MeshSource;
 use super::octree_source::OctreeSource;
 use super::parse;
@@ -86,26 +87,26 @@ impl Default for Output {
 impl Job {
     /// Reads a job from JSON text. Relative paths in it start from the working directory.
     pub fn from_json(json: &str) -> Result<Self> {
-        parse::job(parse::json(json.as_bytes())?)
+        parse::job(json::value(json.as_bytes())?)
     }
 
     /// Reads a job file. Relative paths in it start from the file's folder.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let bytes = parse::read_file(path).map_err(|cause| match cause.kind() {
+        let bytes = json::read_file(path).map_err(|cause| match cause.kind() {
             std::io::ErrorKind::NotFound => {
                 Kind::FileNotFound.error(format!("there is no job file {path:?}"))
             }
             _ => Error::io(format_args!("read the job file {path:?}"), cause),
         })?;
         let folder = path.parent().map(Path::to_owned).unwrap_or_default();
-        Ok(Self { folder, ..parse::job(parse::json(&bytes)?)? })
+        Ok(Self { folder, ..parse::job(json::value(&bytes)?)? })
     }
 
     /// A job from its text in any encoding that job files may have.
     #[cfg(feature = "server")]
     pub(crate) fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        parse::job(parse::json(bytes)?)
+        parse::job(json::value(bytes)?)
     }
 
     pub(crate) fn from_value(value: serde_json::Value) -> Result<Self> {
@@ -139,6 +140,6 @@ impl Job {
 
 impl<'de> Deserialize<'de> for Job {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        parse::job(parse::Strict::deserialize(deserializer)?.0).map_err(serde::de::Error::custom)
+        parse::job(json::Strict::deserialize(deserializer)?.0).map_err(serde::de::Error::custom)
     }
 }

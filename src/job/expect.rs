@@ -50,7 +50,7 @@ pub(crate) enum Count {
 
 /// One expectation, and how the mesh met it.
 #[derive(Clone, Debug, Serialize, ToSchema)]
-pub(crate) struct Check {
+pub(super) struct Check {
     pub(crate) name: &'static str,
     pub(crate) expected: Value,
     pub(crate) actual: Value,

@@ -24,7 +24,7 @@ pub(crate) const FINDINGS: [(&str, &str); 8] = [
 pub(super) struct Finding {
     /// `open_edge`, `non_manifold_edge`, `non_manifold_vertex`, `misoriented`, `degenerate_triangle`,
     /// `duplicate_triangle`, `inside_out` or `self_intersection`.
-    code: &'static str,
+    pub(super) code: &'static str,
     message: String,
     count: u64,
     /// A point at each of the first 100.

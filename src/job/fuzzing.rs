@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::json;
 use super::{Destination, Job, execute, parse};
 use crate::control::{Control, Ledger};
 use crate::input::InputFile;
@@ -11,7 +12,7 @@ const TIME_LIMIT: Duration = Duration::from_millis(200);
 
 /// Reads a job, with its expressions.
 pub fn read_job(text: &[u8]) -> Option<Job> {
-    parse::json(text).and_then(parse::job).ok()
+    json::value(text).and_then(parse::job).ok()
 }
 
 /// Runs a job under tight limits, on an upload of these bytes.

@@ -3,7 +3,9 @@
 use super::report::Measures;
 use crate::preview::{Mark, Meaning};
 
-pub(super) fn of(Measures { analysis, repair, certificate, findings, .. }: &Measures) -> Vec<Mark> {
+pub(super) fn of(
+    Measures { analysis, repair, certificate, findings, trim, .. }: &Measures,
+) -> Vec<Mark> {
     let mut marks = Vec::new();
     for handle in analysis.handles.iter().flatten() {
         for (meaning, ring) in
@@ -21,9 +23,10 @@ pub(super) fn of(Measures { analysis, repair, certificate, findings, .. }: &Meas
     );
     let regions = certificate.iter().flat_map(|certificate| &certificate.uncertain_regions);
     marks.extend(regions.map(|region| Mark::around(Meaning::Uncertain, region)));
+    // The rim of a trimmed surface is no defect.
+    let findings = findings.iter().filter(|finding| trim.is_none() || finding.code != "open_edge");
     marks.extend(
         findings
-            .iter()
             .flat_map(|finding| &finding.locations)
             .map(|place| Mark::through(Meaning::Finding, [place])),
     );

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::faults;
 use super::journal::{Journal, Stage};
 use super::report::SourceReport;
 use super::stages::Surface;
@@ -55,13 +56,10 @@ pub(super) struct MeshFileReport {
 
 impl MeshSource {
     pub(super) fn validate(&self) -> Result<()> {
-        if self.file.is_empty() {
-            return Err(Error::invalid_job("source.file", "a file must be named"));
-        }
-        if self.weld.is_some_and(|distance| distance < 0.0) {
-            return Err(Error::invalid_job("source.weld", "this must be at least 0"));
-        }
-        Ok(())
+        Error::first_fault(
+            "source",
+            [faults::named(&self.file), faults::not_negative("weld", self.weld)],
+        )
     }
 
     pub(super) fn surface(&self, file: &InputFile, journal: &mut Journal) -> Result<Surface> {

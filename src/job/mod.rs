@@ -8,11 +8,13 @@ mod contents;
 mod csg_source;
 mod document;
 mod expect;
+mod faults;
 mod findings;
 mod finishing;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod journal;
+mod json;
 mod marks;
 mod measured;
 mod mesh_operand;
@@ -38,5 +40,5 @@ pub use report::Report;
 pub(crate) use {
     artifacts::REPORT_NAME,
     contents::{Contents, MeshContents},
-    parse::MAX_JOB_BYTES,
+    json::MAX_JOB_BYTES,
 };

@@ -3,12 +3,13 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::faults;
 use super::journal::{Journal, Stage};
 use super::report::SourceReport;
 use super::rounding;
 use super::stages::Surface;
 use super::volume_source::Inside;
-use crate::error::{Kind, Result};
+use crate::error::{Error, Kind, Result};
 use crate::extract::grid::{Border, Precision};
 use crate::extract::octree::{self, Settings};
 use crate::formats::{self, MeshFormat};
@@ -56,6 +57,10 @@ pub(super) struct OctreeReport {
 }
 
 impl OctreeSource {
+    pub(super) fn validate(&self) -> Result<()> {
+        Error::first_fault("source", [faults::named(&self.file)])
+    }
+
     pub(super) fn surface(
         &self,
         file: &InputFile,

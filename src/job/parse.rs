@@ -1,50 +1,16 @@
-//! From the text of a job to its document. Whatever would otherwise be ignored is refused, with
+//! From the JSON of a job to its document. Whatever would otherwise be ignored is refused, with
 //! its path.
 
-use std::fmt;
-use std::io::Read;
-use std::path::Path;
-
-use serde::de::{self, DeserializeOwned, MapAccess, SeqAccess, Visitor};
-use serde::{Deserialize, Deserializer};
+use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
 use super::document::{Job, Output, Source};
 use super::finishing::{RemeshStage, SimplifyStage, SmoothStage};
 use super::topology::TopologyStage;
 use crate::error::{Error, Kind, Result};
-use crate::formats;
-
-pub(crate) const MAX_JOB_BYTES: usize = 4 << 20;
 
 const STAGES: [&str; 9] =
     ["source", "topology", "smooth", "simplify", "remesh", "trim", "analyze", "expect", "output"];
-
-/// Reads no more than it takes to see that a file is too long.
-pub(super) fn read_file(path: &Path) -> std::io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    std::fs::File::open(path)?.take(MAX_JOB_BYTES as u64 + 1).read_to_end(&mut bytes)?;
-    Ok(bytes)
-}
-
-pub(super) fn json(bytes: &[u8]) -> Result<Value> {
-    if bytes.len() > MAX_JOB_BYTES {
-        return Err(Kind::TooLarge.error("the job document is longer than the limit of 4 MiB"));
-    }
-    let text = formats::text::decode(bytes)
-        .ok_or_else(|| Kind::InvalidJob.error("the job is not text in UTF-8 or UTF-16"))?;
-    let not_json = |cause| Kind::InvalidJob.error(format!("the job is not valid JSON: {cause}"));
-    let mut reader = serde_json::Deserializer::from_str(&text);
-    let Strict(value) = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
-        let path = error.path().iter().next().map(|_| error.path().to_string());
-        match (error.into_inner(), path) {
-            (cause, Some(path)) if cause.is_data() => Error::invalid_job(path, cause.to_string()),
-            (cause, _) => not_json(cause),
-        }
-    })?;
-    reader.end().map_err(not_json)?;
-    Ok(value)
-}
 
 pub(super) fn job(value: Value) -> Result<Job> {
     let Value::Object(mut stages) = value else {
@@ -84,11 +50,15 @@ pub(super) fn job(value: Value) -> Result<Job> {
         output: stage(&mut stages, "output")?,
         folder: Default::default(),
     };
+    validate(&job).map(|()| job)
+}
+
+fn validate(job: &Job) -> Result<()> {
     match &job.source {
         Source::Volume(source) => source.validate()?,
         Source::Csg(source) => source.validate()?,
         Source::Mesh(source) => source.validate()?,
-        Source::Octree(_) => {}
+        Source::Octree(source) => source.validate()?,
     }
     job.topology.iter().try_for_each(TopologyStage::validate)?;
     job.smooth.iter().try_for_each(SmoothStage::validate)?;
@@ -117,8 +87,7 @@ pub(super) fn job(value: Value) -> Result<Job> {
         ));
     }
     job.expect.validate(matches!(job.source, Source::Csg(_)))?;
-    refuse_repeats(&job.output)?;
-    Ok(job)
+    refuse_repeats(&job.output)
 }
 
 fn optional_stage<T: DeserializeOwned>(
@@ -151,69 +120,5 @@ fn refuse_repeats(Output { formats, .. }: &Output) -> Result<()> {
             "this format is listed twice",
         )),
         None => Ok(()),
-    }
-}
-
-/// JSON in which no object repeats a key, and `3.0` is the integer 3, as JSON Schema has it.
-pub(super) struct Strict(pub(super) Value);
-
-impl<'de> Deserialize<'de> for Strict {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(StrictVisitor).map(Self)
-    }
-}
-
-struct StrictVisitor;
-
-impl<'de> Visitor<'de> for StrictVisitor {
-    type Value = Value;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        formatter.write_str("JSON")
-    }
-
-    fn visit_unit<E>(self) -> Result<Value, E> {
-        Ok(Value::Null)
-    }
-
-    fn visit_bool<E>(self, value: bool) -> Result<Value, E> {
-        Ok(value.into())
-    }
-
-    fn visit_i64<E>(self, value: i64) -> Result<Value, E> {
-        Ok(value.into())
-    }
-
-    fn visit_u64<E>(self, value: u64) -> Result<Value, E> {
-        Ok(value.into())
-    }
-
-    fn visit_f64<E: de::Error>(self, value: f64) -> Result<Value, E> {
-        match value {
-            _ if !value.is_finite() => Err(E::custom("numbers must be finite")),
-            _ if value.fract() == 0.0 && value.abs() < 9e15 => Ok((value as i64).into()),
-            _ => Ok(value.into()),
-        }
-    }
-
-    fn visit_str<E>(self, value: &str) -> Result<Value, E> {
-        Ok(value.into())
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Value, A::Error> {
-        std::iter::from_fn(|| items.next_element().transpose())
-            .map(|item| item.map(|Strict(value)| value))
-            .collect()
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Value, A::Error> {
-        let mut object = Map::new();
-        while let Some((key, Strict(value))) = entries.next_entry::<String, _>()? {
-            if object.contains_key(&key) {
-                return Err(de::Error::custom(format!("the field `{key}` is given twice")));
-            }
-            object.insert(key, value);
-        }
-        Ok(object.into())
     }
 }

@@ -12,12 +12,13 @@ use super::topology::EditedSamples;
 use super::{Job, findings, finishing, rounding};
 use crate::error::Result;
 use crate::expr::Meshes;
-use crate::formats::{Colour, Model};
+use crate::formats::{Colour, MeshFormat, Model};
 use crate::math::Aabb;
 use crate::mesh::{Mesh, Places, Survey, locate_self_intersections};
 use crate::topology::{Repair, Sweep};
 use crate::trim::Carrier;
 use crate::volume::{Header, Unit, Volume};
+use crate::warning::Warning;
 
 /// What a source hands to the later stages.
 pub(super) struct Surface {
@@ -118,6 +119,13 @@ pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> 
             Some(stage.apply(&mut surface, &survey, journal)?),
             Some((survey.shells.len(), survey.genus())),
         );
+    }
+    if job.output.formats.contains(&MeshFormat::ThreeMf)
+        && matches!(surface.unit, Some(Unit::Nanometer | Unit::Angstrom))
+    {
+        let message =
+            "3MF has no unit as small as the source's, so it calls the same numbers millimetres";
+        journal.warnings.push(Warning::new("unit_lost", message));
     }
     rounding::account_for(&mut surface, &job.output.formats, journal)?;
 

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::faults;
 use super::journal::{Journal, Stage};
 use super::stages::Surface;
 use crate::error::{Error, Result};
@@ -62,12 +63,10 @@ impl RepairReport {
 
 impl TopologyStage {
     pub(super) fn validate(&self) -> Result<()> {
-        const POSITIVE: &str = "this must be at least 0";
-        let is_negative = |number: Option<f64>| number.is_some_and(|number| number < 0.0);
         let removes_handles = self.target_genus.is_some() || self.remove_handles_below.is_some();
         let faults = [
-            ("min_shell_volume", is_negative(self.min_shell_volume), POSITIVE),
-            ("remove_handles_below", is_negative(self.remove_handles_below), POSITIVE),
+            faults::not_negative("min_shell_volume", self.min_shell_volume),
+            faults::not_negative("remove_handles_below", self.remove_handles_below),
             (
                 "edit",
                 self.edit.is_some() && !removes_handles,
@@ -95,7 +94,7 @@ impl TopologyStage {
     ) -> Result<Surface> {
         journal.begin(Stage::Topology)?;
         let repair = |mesh| topology::mesh::repair(mesh, &self.goal(), journal.control);
-        let (mesh, repair) = surface.carrier.through_edit(surface.mesh, repair)?;
+        let (mesh, repair) = surface.carrier.through_edit(surface.mesh, journal.control, repair)?;
         surface.mesh = mesh;
         if !repair.edits.is_empty() {
             surface.survives_rounding = false;

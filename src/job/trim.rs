@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::document::Source;
+use super::faults;
 use super::journal::Journal;
 use super::stages::Surface;
 use crate::error::{Error, Kind, Result};
@@ -90,10 +91,8 @@ impl TrimStage {
     }
 
     pub(super) fn validate(&self, source: &Source) -> Result<()> {
-        const POSITIVE: &str = "this must be above 0";
         let [is_sheet, is_ridges] =
             [TrimMode::Sheet, TrimMode::Ridges].map(|mode| self.mode == mode);
-        let is_not_positive = |number: Option<f64>| number.is_some_and(|number| number <= 0.0);
         let has_function = match source {
             Source::Csg(source) => source.files.is_empty(),
             other => matches!(other, Source::Volume(_)),
@@ -113,18 +112,14 @@ impl TrimStage {
             ("keep", self.keep.is_some() && !is_sheet, "this has a meaning only for a sheet"),
             ("width", self.width.is_none() && !is_sheet, "stripes and ridges need a width"),
             ("width", self.width.is_some() && is_sheet, "this has no meaning for a sheet"),
-            ("width", is_not_positive(self.width), POSITIVE),
+            faults::positive("width", self.width),
             (
                 "min_strength",
                 self.min_strength.is_some() && !is_ridges,
                 "this has a meaning only for ridges",
             ),
-            (
-                "min_strength",
-                self.min_strength.is_some_and(|least| least < 0.0),
-                "this must be at least 0",
-            ),
-            ("tolerance", is_not_positive(self.tolerance), POSITIVE),
+            faults::not_negative("min_strength", self.min_strength),
+            faults::positive("tolerance", self.tolerance),
         ];
         Error::first_fault("trim", faults)?;
         self.by.iter().try_for_each(|by| expr::check(by, None).map(drop).map_err(in_trimmer))
@@ -132,7 +127,7 @@ impl TrimStage {
 
     fn tolerance(&self, carrier: &Carrier, bounds: Aabb) -> Result<f64> {
         let own = match carrier {
-            Carrier::Triangles => SHARE_OF_DIAGONAL * (bounds.max - bounds.min).norm(),
+            Carrier::Triangles => SHARE_OF_DIAGONAL * bounds.diagonal(),
             Carrier::Solid { tolerance, .. } => *tolerance,
             Carrier::Volume(volume) => {
                 SHARE_OF_SPACING * volume.spacing.into_iter().fold(f64::MAX, f64::min)

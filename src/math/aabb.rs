@@ -49,6 +49,15 @@ impl Aabb {
         })
     }
 
+    pub(crate) fn diagonal(&self) -> f64 {
+        (self.max - self.min).norm()
+    }
+
+    /// The size of its largest coordinate.
+    pub(crate) fn magnitude(&self) -> f64 {
+        self.min.amax().max(self.max.amax())
+    }
+
     pub(crate) fn centre(&self) -> Vec3 {
         (self.min + self.max) / 2.0
     }

@@ -29,6 +29,12 @@ pub(crate) fn angle_between(a: Vec3, b: Vec3) -> f64 {
     libm::atan2(a.cross(&b).norm(), a.dot(&b))
 }
 
+/// A point as a mesh holds it, in doubles or else in float32.
+#[inline]
+pub(crate) fn as_stored(point: Vec3, doubles: bool) -> Vec3 {
+    if doubles { point } else { point.cast::<f32>().cast() }
+}
+
 /// The power of two at or below a positive number.
 pub(crate) fn binade(number: f64) -> f64 {
     f64::from_bits(number.to_bits() & f64::INFINITY.to_bits())

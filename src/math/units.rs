@@ -5,6 +5,10 @@ use super::{Aabb, Vec3, binade};
 /// The spacing of the grid that polyhedra are combined on. A determinant of its points fits `i128`.
 pub(crate) const GRAIN: f64 = 1.0 / (1_u64 << 35) as f64;
 
+/// Every test of a certificate holds for each surface moved by up to this. Features that are
+/// thinner count as contact.
+pub(crate) const MARGIN: f64 = 1e-10;
+
 pub(crate) fn on_grid(along: f64) -> f64 {
     (along / GRAIN).round_ties_even() * GRAIN
 }

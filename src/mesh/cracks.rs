@@ -32,11 +32,11 @@ pub(crate) fn closing_weld(
         return Ok(None);
     }
     let median = *lengths.select_nth_unstable_by(open.len() / 2, f64::total_cmp).1;
-    let most = (SHARE_OF_EDGE * median).min(SHARE_OF_WHOLE * (bounds.max - bounds.min).norm());
+    let most = (SHARE_OF_EDGE * median).min(SHARE_OF_WHOLE * bounds.diagonal());
     // The weld will work on the file's numbers, which may have been rounded since.
     let rounding = if mesh.has_doubles() { f64::EPSILON } else { f32::EPSILON.into() };
-    let slack = 2.0 * rounding * bounds.min.amax().max(bounds.max.amax());
-    let top = most.log10().clamp(-200.0, 200.0) as i32;
+    let slack = 2.0 * rounding * bounds.magnitude();
+    let top = libm::log10(most).clamp(-200.0, 200.0) as i32;
     let steps =
         (top - DECADES..=top).flat_map(|power| [1, 2, 5].map(|digit| format!("{digit}e{power}")));
     let ladder = Vec::from_iter(

@@ -52,8 +52,9 @@ pub(crate) fn repeated_triangles(
 
 /// Closed shells that face inward, and are not the cavity of a solid. Each place is on its shell.
 pub(crate) fn inverted_shells(mesh: &Mesh, survey: &Survey, control: &Control) -> Result<Places> {
-    let faces_in =
-        |shell: &Shell| shell.boundary_loops == 0 && shell.volume < -1e-9 * shell.area.powf(1.5);
+    let faces_in = |shell: &Shell| {
+        shell.boundary_loops == 0 && shell.volume < -1e-9 * shell.area * shell.area.sqrt()
+    };
     let mut is_suspect = Vec::from_iter(survey.shells.iter().map(faces_in));
     survey
         .defects

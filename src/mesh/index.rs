@@ -86,7 +86,12 @@ impl TriangleIndex {
 
     /// Gives every triangle that touches one, and some that do not.
     pub(crate) fn near(&self, triangle: &Triangle, found: &mut impl FnMut(u32)) {
-        let extent = Extent::of(Aabb::around(*triangle), self.origin);
+        self.around(triangle, 0.0, found);
+    }
+
+    /// As [`Self::near`], with a margin that is far below the precision of float32.
+    pub(crate) fn around(&self, triangle: &Triangle, margin: f64, found: &mut impl FnMut(u32)) {
+        let extent = Extent::of(Aabb::around(*triangle).grown(margin), self.origin);
         let sieve = LazyCell::new(|| Sieve::of(triangle.map(|corner| corner - self.origin)));
         let is_near = |other: &Extent| extent.overlaps(other) && sieve.passes(other);
         visit(self.tree.root(), &is_near, found);

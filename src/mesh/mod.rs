@@ -56,8 +56,8 @@ pub(crate) fn within_limit(count: usize, what: &str) -> Result<usize> {
 }
 
 /// The finest that doubles allow a mesh with these bounds to be made to.
-pub(crate) fn least_tolerance(Aabb { min, max }: Aabb) -> f64 {
-    (1e-7 * (max - min).norm()).max(1e-12 * min.amax().max(max.amax()))
+pub(crate) fn least_tolerance(bounds: Aabb) -> f64 {
+    (1e-7 * bounds.diagonal()).max(1e-12 * bounds.magnitude())
 }
 
 /// Triangles that run counter-clockwise when seen from outside.

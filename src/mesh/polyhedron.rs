@@ -29,9 +29,9 @@ impl Polyhedron {
         self.index.iter().for_each(|index| index.within(bounds, found));
     }
 
-    /// As [`TriangleIndex::near`].
-    pub(crate) fn near(&self, triangle: &Triangle, found: &mut impl FnMut(u32)) {
-        self.index.iter().for_each(|index| index.near(triangle, found));
+    /// As [`TriangleIndex::around`].
+    pub(crate) fn near(&self, triangle: &Triangle, margin: f64, found: &mut impl FnMut(u32)) {
+        self.index.iter().for_each(|index| index.around(triangle, margin, found));
     }
 
     /// As [`TriangleIndex::select`].

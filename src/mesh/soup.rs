@@ -127,8 +127,7 @@ impl Soup {
     fn needs_doubles(&self, triangles: &[[u32; 3]]) -> bool {
         let point = |&vertex: &u32| self.points[vertex as usize];
         let whole = Aabb::around(triangles.as_flattened().iter().map(point));
-        let most =
-            if self.has_doubles { 0.0 } else { ROUNDING_OF_WHOLE * (whole.max - whole.min).norm() };
+        let most = if self.has_doubles { 0.0 } else { ROUNDING_OF_WHOLE * whole.diagonal() };
         triangles.par_iter().any(|triangle| {
             let corners @ [a, b, c] = triangle.each_ref().map(point);
             let shortest = (a - b).amax().min((b - c).amax()).min((c - a).amax());

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use super::Mesh;
 use crate::control::{Control, List};
 use crate::error::Result;
-use crate::math::{Aabb, UnionFind, Vec3};
+use crate::math::{Aabb, UnionFind, Vec3, as_stored};
 
 const PURPOSE: &str = "welding the mesh";
 const POINTS_PER_STEP: u32 = 1 << 14;
@@ -21,7 +21,7 @@ pub(super) fn welded(mesh: &Mesh, reach: f64, doubles: bool, control: &Control) 
     let mut points = List::filled(Vec3::zeros(), count, budget, PURPOSE)?;
     for (vertex, point) in (0..).zip(points.iter_mut()) {
         let exact = mesh.point(vertex);
-        *point = if doubles { exact } else { exact.cast::<f32>().cast() }.add_scalar(0.0);
+        *point = as_stored(exact, doubles).add_scalar(0.0);
     }
     let stand_ins =
         stand_ins(&points, &List::filled(true, count, budget, PURPOSE)?, reach, control)?;

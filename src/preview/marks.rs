@@ -72,7 +72,9 @@ pub(super) fn draw(
                 );
                 y.min(HEIGHT - 1) * WIDTH + x.min(WIDTH - 1)
             };
-            let ink = Some((point.z < hits[place(0, 0)].depth() + SLACK, *meaning));
+            // An edit is always within the solid, or in a narrow gap.
+            let is_seen = *meaning == Meaning::Edit || point.z < hits[place(0, 0)].depth() + SLACK;
+            let ink = Some((is_seen, *meaning));
             for (across, down) in (-radius..=radius)
                 .flat_map(|across| (-radius..=radius).map(move |down| (across, down)))
             {

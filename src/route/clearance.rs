@@ -6,11 +6,10 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::expr::logic::COLUMNS;
 use crate::expr::{Expression, Logic, Scene};
+use crate::math::units::MARGIN;
 use crate::math::{Aabb, Vec3};
 use crate::mesh::Polyhedron;
 
-/// In the scene's units. It is the margin of the certificate, and far above any rounding here.
-const MARGIN: f64 = 1e-10;
 /// A segment that takes more pieces than this counts as blocked.
 const MAX_PIECES: usize = 4096;
 
@@ -35,9 +34,19 @@ impl Obstacle {
     pub(super) fn of(expression: Expression, bounds: Aabb, control: &Control) -> Result<Self> {
         let (scene, mut meshes) = (expression.unbounded(bounds, control)?, HashMap::default());
         for (surface, mesh) in &scene.meshes {
-            meshes.insert(*surface, mesh.polyhedron(|point| scene.units.to_world(point), control)?);
+            meshes.insert(
+                *surface,
+                Polyhedron::new(
+                    mesh.placed(|point| scene.units.to_world(point), control)?,
+                    control,
+                )?,
+            );
         }
         Ok(Self { scene, meshes })
+    }
+
+    pub(super) fn has_meshes(&self) -> bool {
+        !self.meshes.is_empty()
     }
 }
 

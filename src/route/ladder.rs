@@ -25,7 +25,7 @@ type Hold = (usize, i32);
 /// Clear segments from the first station to the last. Each goes on at one height, or changes the
 /// height at one station.
 pub(super) fn climb(stations: &[Station], clearance: &Clearance) -> Result<Option<Vec<Vec3>>> {
-    let diagonal = (clearance.bounds.max - clearance.bounds.min).norm();
+    let diagonal = clearance.bounds.diagonal();
     let point = |(station, rung): Hold| {
         stations[station].base + stations[station].lift * diagonal * 0.5_f64.powi(rung)
     };

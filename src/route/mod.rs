@@ -42,18 +42,10 @@ pub(crate) fn find(
 ) -> Result<Route> {
     let solid = Obstacle::of(expression, bounds, control)?;
     let clearance = Clearance { solid: &solid, bounds, free: None, control };
-    for (field, end) in ["analyze.route.from", "analyze.route.to"].into_iter().zip(ends) {
-        if !clearance.is_clear([end; 2])? {
-            let place = if bounds.with(end) == bounds {
-                "inside the solid, or on it"
-            } else {
-                "outside `source.bounds`"
-            };
-            return Err(Error::invalid_job(
-                field,
-                format!("the point {:?} is {place}", end.as_slice()),
-            ));
-        }
+    // A point where a mesh's face cancels another is shown to be free only by the free space.
+    let refusal = require_free(ends, &clearance);
+    if !solid.has_meshes() {
+        refusal.clone()?;
     }
     if clearance.is_clear(ends)? {
         return Ok(Route::Found(ends.to_vec()));
@@ -61,14 +53,15 @@ pub(crate) fn find(
     let free = expression.complement(bounds, control)?;
     for attempt in 0..ATTEMPTS {
         tolerance = tolerance.max(least_tolerance(free.bounds()[1].union(bounds)));
-        let Extraction { mesh, uncertain, distance, flaws, .. } =
-            extract::of_solid(&free, tolerance, control, &mut |_| Ok(()))?;
+        let made = extract::of_solid(&free, tolerance, control, &mut |_| Ok(()))?;
+        let (is_certified, Extraction { mesh, uncertain, distance, flaws, .. }) =
+            (made.is_certified(), made);
         if mesh.triangles().is_empty() {
-            break;
+            return refusal.map(|()| Route::Unknown);
         }
         let space = Polyhedron::new(mesh, control)?;
-        let is_certified = uncertain.is_empty() && flaws == 0;
         let clearance = Clearance { free: is_certified.then_some((&space, distance)), ..clearance };
+        require_free(ends, &clearance)?;
         match Walls::new(&space, &uncertain, distance, flaws > 0, control)?
             .way(ends, &clearance, attempt)?
         {
@@ -83,4 +76,21 @@ pub(crate) fn find(
         tolerance /= REFINEMENT;
     }
     Ok(Route::Unknown)
+}
+
+fn require_free(ends: [Vec3; 2], clearance: &Clearance) -> Result<()> {
+    for (field, end) in ["analyze.route.from", "analyze.route.to"].into_iter().zip(ends) {
+        if !clearance.is_clear([end; 2])? {
+            let place = if clearance.bounds.with(end) == clearance.bounds {
+                "inside the solid, or on it"
+            } else {
+                "outside `source.bounds`"
+            };
+            return Err(Error::invalid_job(
+                field,
+                format!("the point {:?} is {place}", end.as_slice()),
+            ));
+        }
+    }
+    Ok(())
 }

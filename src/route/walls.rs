@@ -110,7 +110,7 @@ impl<'a> Walls<'a> {
     /// A point in sight of an end that is on the same side of the mesh as of the true walls. It
     /// is at no round coordinates, so that its ray grazes nothing.
     fn foothold(&self, end: Vec3, clearance: &Clearance, seed: u64) -> Result<Option<Vec3>> {
-        let (error, diagonal) = (self.error, (clearance.bounds.max - clearance.bounds.min).norm());
+        let (error, diagonal) = (self.error, clearance.bounds.diagonal());
         let reach = (self.space.distance(end) / 4.0).max(error).max(1e-9 * diagonal);
         for attempt in 0..FOOTHOLDS {
             let along = |axis: usize| {

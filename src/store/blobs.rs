@@ -18,7 +18,7 @@ use object_store::{
 };
 use sha2::{Digest, Sha256};
 use tokio::io::{AsyncReadExt, AsyncSeekExt, AsyncWriteExt};
-use tokio_util::io::ReaderStream;
+use tokio_util::io::{ReaderStream, StreamReader};
 
 use super::{Result, StoreError, hex};
 
@@ -165,12 +165,25 @@ impl Blobs {
         &self,
         key: &Path,
         range: Range<u64>,
+        size: u64,
     ) -> Result<BoxStream<'static, std::io::Result<Bytes>>> {
         let Some(path) = self.local_path(key)? else {
-            let options = GetOptions::new().with_range((!range.is_empty()).then_some(range));
-            let found =
-                self.objects.get_opts(key, options).await.map_err(StoreError::RemoteBlob)?;
-            return Ok(found.into_stream().map_err(std::io::Error::from).boxed());
+            let options = GetOptions::new().with_range((range != (0..size)).then(|| range.clone()));
+            let (found, skipped) = match self.objects.get_opts(key, options).await {
+                // Some servers, rclone among them, do not answer a range as one.
+                Err(cause) if cause.to_string().contains("non-partial response") => {
+                    (self.objects.get(key).await, range.start)
+                }
+                found => (found, 0),
+            };
+            let mut reader =
+                StreamReader::new(found.map_err(StoreError::RemoteBlob)?.into_stream());
+            tokio::io::copy_buf(&mut (&mut reader).take(skipped), &mut tokio::io::sink()).await?;
+            return Ok(ReaderStream::with_capacity(
+                reader.take(range.end - range.start),
+                CHUNK_BYTES,
+            )
+            .boxed());
         };
         // The store's own stream goes to a blocking thread for every few kilobytes.
         let mut file = tokio::fs::File::open(path).await?;

@@ -18,7 +18,7 @@ pub(crate) enum StoreError {
     #[error("the storage holds another database's blobs; use that database, or an empty storage")]
     ForeignBlobs,
     #[error(
-        "the database's files and artifacts are not in this storage; use their storage, or copy it whole"
+        "the database keeps its blobs elsewhere, not in this storage; use that one, a whole copy, or a new database"
     )]
     BlobsMissing,
     #[error("an upload took so long that a sweep may take it for an orphan")]

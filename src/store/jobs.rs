@@ -176,7 +176,7 @@ impl Store {
         range: Range<u64>,
     ) -> Result<BoxStream<'static, std::io::Result<Bytes>>> {
         let key = artifact_key(&job.id, job.lease.as_deref().unwrap_or_default(), &artifact.name);
-        self.blobs.read(&key, range).await
+        self.blobs.read(&key, range, artifact.bytes).await
     }
 
     /// Does nothing to a job that has ended. A worker stops when it finds its lease gone.

@@ -36,7 +36,7 @@ const CLAIM: &str = "
     UPDATE jobs SET status = 'running', stage = 'read', progress = 0, attempts = attempts + 1,
         lease = $1, lease_expires_at = {now} + $2, started_at = {now}
     WHERE id = coalesce(
-        (SELECT id FROM jobs WHERE status = 'running' AND lease_expires_at <= {now}
+        (SELECT id FROM jobs WHERE status = 'running' AND lease_expires_at <= {now} - $3
          LIMIT 1 {unless_locked}),
         (SELECT id FROM jobs WHERE status = 'queued' AND owner = (
              SELECT owner FROM owners
@@ -52,9 +52,20 @@ const CLAIM: &str = "
     RETURNING id, attempts, document, trace, started_at - created_at";
 
 impl Store {
+    #[cfg(test)]
     pub(crate) async fn claim(&self, term: Duration) -> Result<Option<Claim>> {
+        self.claim_work(term, true).await
+    }
+
+    /// Unless it `may_take_over`, it leaves the jobs whose leases have run out.
+    pub(crate) async fn claim_work(
+        &self,
+        term: Duration,
+        may_take_over: bool,
+    ) -> Result<Option<Claim>> {
+        let overdue_by = if may_take_over { Duration::ZERO } else { Duration::MAX };
         let token = new_id();
-        let claimed = self.session().await?.first(sql!(CLAIM, &token, term)).await?;
+        let claimed = self.session().await?.first(sql!(CLAIM, &token, term, overdue_by)).await?;
         Ok(claimed.map(|(job, attempt, document, trace, waited): (String, _, _, _, i64)| {
             self.signals.send(&job, Status::Running);
             let waited = Duration::from_millis(waited.max(0) as u64);

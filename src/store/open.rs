@@ -76,28 +76,26 @@ impl Store {
 
     /// Blobs without a mark are the database's if they lie beside it.
     async fn bind_blobs(&self, store_id: &str, is_embedded: bool) -> Result<()> {
-        let mark = self.blobs.mark().await?;
-        if mark.as_deref() == Some(store_id) {
-            return Ok(());
-        }
-        if mark.is_some() || !is_embedded {
-            let rows = sql!(
-                "SELECT id FROM files UNION ALL SELECT id FROM jobs WHERE artifact_bytes > 0 LIMIT 1"
-            );
-            let has_rows = !self.session().await?.texts(rows).await?.is_empty();
-            match (self.blobs.is_empty().await?, has_rows) {
-                // Another process of this database may have started at the same time.
-                _ if self.blobs.mark().await?.as_deref() == Some(store_id) => return Ok(()),
-                (false, _) if mark.is_some() || !has_rows => return Err(StoreError::ForeignBlobs),
-                (true, true) => return Err(StoreError::BlobsMissing),
-                // Its database may be in use, with nothing stored yet.
-                (true, false) if mark.is_some() && !is_embedded => {
-                    return Err(StoreError::ForeignBlobs);
-                }
-                _ => {}
+        let has_storage =
+            "SELECT one FROM service WHERE is_bound = 1 OR EXISTS (SELECT 1 FROM files)
+                           OR EXISTS (SELECT 1 FROM jobs WHERE artifact_bytes > 0)";
+        // Another process may be starting too. It marks the storage before it changes either of these.
+        let has_storage = self.session().await?.number(sql!(has_storage)).await? == 1;
+        let is_empty = self.blobs.is_empty().await?;
+        match self.blobs.mark().await? {
+            Some(mark) if mark == store_id => {}
+            mark if is_embedded && (mark.is_none() || (is_empty && !has_storage)) => {
+                self.blobs.set_mark(store_id).await?
             }
+            _ if is_empty && has_storage => return Err(StoreError::BlobsMissing),
+            None if is_empty => self.blobs.set_mark(store_id).await?,
+            _ => return Err(StoreError::ForeignBlobs),
         }
-        self.blobs.set_mark(store_id).await
+        self.session()
+            .await?
+            .change(sql!("UPDATE service SET is_bound = 1 WHERE is_bound = 0"))
+            .await
+            .map(drop)
     }
 }
 

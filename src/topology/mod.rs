@@ -16,13 +16,16 @@ mod search;
 mod shortcuts;
 mod strip;
 mod surface;
+mod sweep;
 #[cfg(test)]
 mod tests;
 pub(crate) mod volume;
 
 pub(crate) use goal::{Edit, EditKind, Goal, Keep, Means, Repair};
-pub(crate) use handles::{Closure, MeasuredLoop, measure_handles};
-pub(crate) use reeb::{ReebGraph, Sweep, geodesic_levels};
+use handles::Closure;
+pub(crate) use handles::{MeasuredLoop, measure_handles};
+pub(crate) use reeb::ReebGraph;
+pub(crate) use sweep::{Sweep, geodesic_levels};
 
 use crate::error::{Kind, Result};
 use crate::math::UnionFind;

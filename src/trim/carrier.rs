@@ -35,9 +35,11 @@ impl Carrier {
     pub(crate) fn through_edit<T>(
         &mut self,
         mesh: Mesh,
+        control: &Control,
         edit: impl FnOnce(Mesh) -> Result<(Mesh, T)>,
     ) -> Result<(Mesh, T)> {
         let Self::Solid { facets, .. } = self else { return edit(mesh) };
+        let _held = control.budget.reserve::<[u64; 5]>(mesh.triangles().len(), "the repair")?;
         let places = |mesh: &Mesh| -> Vec<u64> {
             let hash = |vertex: &u32| {
                 mesh.point(*vertex).iter().fold(0, |all, part| mixed(all ^ part.to_bits()))

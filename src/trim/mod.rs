@@ -75,8 +75,7 @@ pub(crate) enum Left {
 
 impl Limits {
     pub(crate) fn new(bounds: Aabb, has_doubles: bool, tolerance: f64) -> Self {
-        let (size, reach) =
-            ((bounds.max - bounds.min).norm(), bounds.min.amax().max(bounds.max.amax()));
+        let (size, reach) = (bounds.diagonal(), bounds.magnitude());
         let single = 2.0 * f64::from(f32::EPSILON) * reach;
         let rounding = if has_doubles { 1e-9 * size + 8.0 * f64::EPSILON * reach } else { single };
         let needs_doubles = has_doubles || single > tolerance / 2.0;

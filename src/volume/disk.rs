@@ -23,9 +23,7 @@ impl Disk {
         if let Err(error) = self.samples.read_at(bytes, (first * size) as u64) {
             self.failure.get_or_init(|| error);
         }
-        if self.endian != Endian::NATIVE {
-            bytes.chunks_exact_mut(size).for_each(<[u8]>::reverse);
-        }
+        self.endian.make_native(bytes, size);
     }
 
     /// Fails if any read so far has.

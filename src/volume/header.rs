@@ -24,6 +24,13 @@ impl Endian {
     pub(crate) const NATIVE: Self =
         if cfg!(target_endian = "big") { Self::Big } else { Self::Little };
 
+    /// Of numbers of `size` bytes in this order.
+    pub(crate) fn make_native(self, bytes: &mut [u8], size: usize) {
+        if self != Self::NATIVE {
+            bytes.chunks_mut(size).for_each(<[u8]>::reverse);
+        }
+    }
+
     /// The number in up to eight bytes.
     pub(crate) fn unsigned(self, bytes: &[u8]) -> u64 {
         let append = |sum: u64, &byte: &u8| sum << 8 | u64::from(byte);

@@ -9,6 +9,7 @@ import { byId } from "./dom.js";
 export class Form {
   /** @type {Job} */
   job = { source: { type: "volume", file: "" }, analyze: { handles: true } };
+  /** @type {HTMLElement} */
   element = byId("job", HTMLFormElement);
   json = byId("json", HTMLTextAreaElement);
   format = byId("format", HTMLSelectElement);

@@ -27,14 +27,22 @@ const histogram = new Histogram((level) => form.set("source.isovalue", level));
 const chart = new HandleChart(
   (handle) => viewer.flyTo(closed(handle.loops[0])),
   (threshold) => {
-    form.set("topology.remove_handles_below", threshold);
-    perform(run);
+    if (shownSubject === subject()) {
+      form.set("topology.remove_handles_below", threshold);
+      perform(run);
+    } else {
+      problem.textContent = `These handles are of another source. For that one, remove those below ${threshold}.`;
+    }
   },
 );
 
 /** What the page is busy with, and the job that this has come to. */
 let task = { controller: new AbortController(), job: "" };
 let typing = 0;
+/** For each job that this page ran, what it was of. */
+const subjects = new Map();
+let shownSubject = "";
+const subject = () => JSON.stringify([form.files, form.job.source.expression]);
 /** The source of the other tab. */
 let otherSource = /** @type {object} */ ({ type: "csg", expression: FIRST_EXPRESSION });
 
@@ -93,9 +101,7 @@ function showSource() {
   const { type, file, isovalue, inside, expression } = form.job.source;
   const [described, names] = [sources.described(file), form.files.join(", ")];
   const hint =
-    type === "csg"
-      ? 'to use it as mesh("name")'
-      : "NIfTI, NRRD, a zip of DICOM, TIFF, STL, PLY, OBJ, GLB …";
+    type === "csg" ? 'to use it as mesh("name")' : "NIfTI, NRRD, zipped DICOM, STL, GLB and more";
   byId("file-name", HTMLElement).textContent =
     names || `Drop a ${type === "csg" ? "mesh" : "file"}, or choose one`;
   byId("file-facts", HTMLElement).textContent = sources.facts(file) || (names ? "" : hint);
@@ -129,7 +135,9 @@ async function run(signal) {
   if (form.job.source.type !== "csg" && form.files.length === 0)
     throw new Error("Choose a file first, or an example.");
   await uploadAll(signal);
+  const about = subject();
   const { id } = await api.submit(form.withIds((name) => sources.described(name)?.id ?? name));
+  subjects.set(id, about);
   if (signal.aborted) await api.send("POST", `/v1/jobs/${id}/cancel`);
   signal.throwIfAborted();
   await follow(id, signal);
@@ -153,6 +161,7 @@ async function follow(id, signal) {
     : [];
   signal.throwIfAborted();
   showResult(job.report, job.artifacts);
+  shownSubject = subjects.get(id);
   chart.show(handlesOf(job.report));
   viewer.show(parts, layersOf(job.report), job.report.mesh.bounds);
   tell(glb ? "Done" : "Done; this job has no GLB to show");
@@ -218,15 +227,15 @@ document.ondragover =
       document.body.classList.toggle("dragging", event.type === "dragover");
       if (event.type === "drop") take(event.dataTransfer.files[0]);
     };
-form.element.onsubmit = (event) => {
+form.element.addEventListener("submit", (event) => {
   event.preventDefault();
   perform(run);
-};
-form.element.onkeydown = (event) => {
+});
+form.element.addEventListener("keydown", (event) => {
   if (event.key !== "Enter" || !(event.ctrlKey || event.metaKey)) return;
   event.preventDefault();
   perform(run);
-};
+});
 cancel.onclick = () => {
   if (task.job) api.send("POST", `/v1/jobs/${task.job}/cancel`).catch(complain);
   else task.controller.abort();

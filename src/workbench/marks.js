@@ -20,12 +20,17 @@ export const handlesOf = (report) =>
     .flatMap((part) => part.handles ?? [])
     .sort((a, b) => a.size - b.size);
 
+/** The rim of a trimmed surface is no defect.
+ * @param {Report} report */
+export const findingsOf = (report) =>
+  report.findings.filter(({ code }) => !report.trim || code !== "open_edge");
+
 /** @type {(report: Report) => Layer[]} */
 export function layersOf(report) {
   const handles = handlesOf(report);
   const edits = [report, ...(report.parts ?? [])].flatMap((part) => part.repair?.edits ?? []);
   const regions = report.certificate?.uncertain_regions ?? [];
-  const dots = report.findings.flatMap((finding) => finding.locations.map((place) => [place]));
+  const dots = findingsOf(report).flatMap((finding) => finding.locations.map((place) => [place]));
   return [
     {
       name: "Longer loops",

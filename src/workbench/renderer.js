@@ -3,20 +3,23 @@
 const HEADER = "#version 300 es\nprecision highp float;\n";
 const MESH = [
   `layout(location = 0) in vec3 position; layout(location = 1) in vec3 normal; layout(location = 2) in vec3 tint;
-  uniform mat4 camera; uniform vec4 placing;
+  uniform mat4 camera; uniform vec4 placing, lift;
   out vec3 point, facing, paint;
   void main() {
     point = (position + placing.xyz) * placing.w;
     facing = normal;
     paint = tint;
     gl_Position = camera * vec4(point, 1);
+    gl_Position -= lift * gl_Position.w;
   }`,
   `in vec3 point, facing, paint;
   uniform mat3 axes; uniform vec4 clip, colour;
   out vec4 pixel;
   void main() {
     if (dot(point, clip.xyz) > clip.w) discard;
-    vec3 seen = axes * normalize(gl_FrontFacing ? facing : -facing);
+    vec3 own = cross(dFdx(point), dFdy(point)), blended = normalize(gl_FrontFacing ? facing : -facing);
+    // A crease stays sharp even if the file shares its vertices.
+    vec3 seen = axes * (dot(own, blended) < 0.85 * length(own) ? normalize(own) : blended);
     float light = 0.08 + 0.62 * pow(max(dot(seen, vec3(-0.36, 0.56, 0.746)), 0.0), 2.0) + 0.26 * abs(seen.z);
     vec3 albedo = paint * (gl_FrontFacing ? vec3(0.98, 0.93, 0.82) : vec3(0.42, 0.5, 0.64));
     pixel = vec4(sqrt(albedo * colour.rgb * light), 1);
@@ -45,7 +48,7 @@ const LINES = [
     vec2 along = ends.zw - ends.xy, offset = gl_FragCoord.xy - ends.xy;
     float share = clamp(dot(offset, along) / max(dot(along, along), 1e-9), 0.0, 1.0);
     if (dot(point, clip.xyz) > clip.w || distance(offset, along * share) > radius) discard;
-    pixel = vec4(colour.rgb * colour.a, colour.a);
+    pixel = vec4(colour.rgb, 1) * max(colour.a, along == vec2(0) ? 0.6 : 0.0);
   }`,
 ];
 
@@ -58,7 +61,7 @@ export class Renderer {
   /** @param {WebGL2RenderingContext} gl */
   constructor(gl) {
     this.gl = gl;
-    [this.meshProgram, this.lineProgram] = [MESH, LINES].map((sources) => {
+    this.programs = [MESH, LINES].map((sources) => {
       const program = gl.createProgram();
       [gl.VERTEX_SHADER, gl.FRAGMENT_SHADER].forEach((kind, place) => {
         const shader = /** @type {WebGLShader} */ (gl.createShader(kind));
@@ -140,7 +143,7 @@ export class Renderer {
     gl.blendFunc(gl.ONE, gl.ONE_MINUS_SRC_ALPHA);
     gl.polygonOffset(1, 1);
 
-    let set = use(this.meshProgram);
+    let set = use(this.programs[0]);
     gl.vertexAttrib3f(2, 1, 1, 1);
     for (const mesh of meshes) {
       const { translation, colour, indices } = mesh.part;
@@ -150,6 +153,7 @@ export class Renderer {
         1 / view.radius,
       ]);
       set("colour", [...colour, 1]);
+      set("lift", [0, 0, 0, 0]);
       gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, mesh.buffers[0]);
       gl.drawElements(gl.TRIANGLES, indices.length, gl.UNSIGNED_INT, 0);
       if (!view.wireframe) continue;
@@ -157,11 +161,12 @@ export class Renderer {
         mesh.buffers.push((mesh.edges = this.buffer(gl.ELEMENT_ARRAY_BUFFER, edgesOf(indices))));
       gl.bindBuffer(gl.ELEMENT_ARRAY_BUFFER, mesh.edges);
       set("colour", [0.1, 0.12, 0.18, 1]);
+      set("lift", [0, 0, 0.001, 0]);
       gl.drawElements(gl.LINES, 2 * indices.length, gl.UNSIGNED_INT, 0);
     }
 
     // What the mesh hides shows through faintly.
-    set = use(this.lineProgram);
+    set = use(this.programs[1]);
     gl.depthMask(false);
     for (const [test, opacity] of [
       [gl.GREATER, 0.14],

@@ -2,6 +2,7 @@
 
 import { urlOf } from "./api.js";
 import { brief, byId, html } from "./dom.js";
+import { findingsOf } from "./marks.js";
 
 /** @typedef {import("./api.js").JobState} JobState */
 
@@ -48,7 +49,7 @@ export function showResult(report, artifacts) {
   if (route?.found === false) note("", "There is no route.");
   if (topology.self_intersections === 0) note("good", "No self-intersections.");
   if (!report.passed) note("bad", "The job's expectations are not met; see report.json.");
-  for (const { message } of [...report.findings, ...report.warnings]) note("bad", message);
+  for (const { message } of [...findingsOf(report), ...report.warnings]) note("bad", message);
 
   const links = artifacts.map(({ name, url, bytes }) =>
     html(

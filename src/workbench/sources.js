@@ -28,7 +28,7 @@ export const isMesh = (name) => /\.(stl|ply|obj|off|glb|gltf|3mf)(\.(gz|bz2|zip)
 
 export class Sources {
   /** By name. Each key has uploads of its own.
-   * @type {Map<string, { file: File, key?: string, upload?: Promise<Described>, described?: Described }>} */
+   * @type {Map<string, { file: File, key?: string, described?: Described }>} */
   known = new Map();
 
   /** @param {import("./api.js").Api} api */
@@ -46,14 +46,9 @@ export class Sources {
   async upload(name, signal) {
     const entry = this.known.get(name);
     if (!entry) return;
-    if (entry.key !== this.api.key) entry.upload = undefined;
+    if (entry.key !== this.api.key) entry.described = undefined;
+    if (!entry.described) entry.described = await this.api.upload(entry.file, signal);
     entry.key = this.api.key;
-    try {
-      entry.described = await (entry.upload ??= this.api.upload(entry.file, signal));
-    } catch (error) {
-      entry.upload = undefined;
-      throw error;
-    }
   }
 
   /** @param {string} name */

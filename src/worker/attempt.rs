@@ -57,14 +57,19 @@ impl Worker {
         let (control, interrupted) =
             (Arc::new(Control::new(&self.ledger)), CancellationToken::new());
         // The work is always awaited, so that the slot is not reused while its threads still run.
-        let result = tokio::select! {
+        let mut result = tokio::select! {
             result = self.produce(&claim, pool, turn, &control, &interrupted) => result,
             never = self.keep_lease(lease, &control, &interrupted) => match never {},
         };
         // First, as recording may need the room.
         let _ = tokio::fs::remove_dir_all(store.scratch(lease)).await;
         let conclude = async {
-            let ending = patiently(|| outcome::record(store, lease, &result)).await;
+            let mut ending = patiently(|| outcome::record(store, lease, &result)).await;
+            // There may be room for a failure where there is none for the report.
+            if result.is_ok() && ending.as_ref().is_err_and(StoreError::is_disk_full) {
+                result = Err(ending.err().map_or(Stop::Interrupted, Stop::from));
+                ending = outcome::record(store, lease, &result).await;
+            }
             if !matches!(ending, Ok(Some(Status::Succeeded)))
                 && let Err(error) = store.discard_unpublished(lease).await
             {
@@ -106,7 +111,10 @@ impl Worker {
                 match self.store.renew(lease, control.progress()).await {
                     Ok(true) => {}
                     Ok(false) => break,
-                    Err(error) => tracing::warn!(%error, "cannot renew the lease"),
+                    Err(error) => {
+                        self.note_outage();
+                        tracing::warn!(%error, "cannot renew the lease");
+                    }
                 }
             }
         };
@@ -128,6 +136,10 @@ impl Worker {
             let detail = format!("the server died {MAX_ATTEMPTS} times while it ran this job");
             return Err(Stop::Failed(Failure::new("too_many_attempts", detail)));
         }
+        let suspect = (claim.attempt > ATTEMPTS_IN_COMPANY).then(|| self.suspect.try_lock());
+        let Ok(_suspect) = suspect.transpose() else {
+            return Err(Stop::Interrupted);
+        };
         let (store, lease) = (&self.store, &claim.lease);
         let fetch_all = async {
             let (mut inputs, mut copies) = (Vec::new(), Vec::new());

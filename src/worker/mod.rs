@@ -7,7 +7,7 @@ mod pool;
 mod tests;
 
 use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use tokio::sync::{RwLock, RwLockReadGuard};
@@ -53,6 +53,10 @@ pub(crate) struct Worker {
     shutdown: Shutdown,
     /// Jobs share it, except one that needs all the memory.
     company: RwLock<()>,
+    /// Held for a job that may have killed workers. A second would be blamed for its crash.
+    suspect: tokio::sync::Mutex<()>,
+    /// When the database last failed this process.
+    last_outage: Mutex<Option<Instant>>,
     runner: Runner,
 }
 
@@ -60,7 +64,8 @@ impl Worker {
     pub(crate) fn new(store: Store, ledger: Ledger, terms: Terms, shutdown: Shutdown) -> Self {
         let runner: Runner =
             |job, files, folder, control| execute(job, files, Destination::Folder(folder), control);
-        Self { store, ledger, terms, shutdown, company: RwLock::new(()), runner }
+        let (company, suspect, last_outage) = Default::default();
+        Self { store, ledger, terms, shutdown, company, suspect, last_outage, runner }
     }
 
     /// Runs one job at a time on each pool, until shutdown. Jobs that shared a pool would steal
@@ -78,7 +83,7 @@ impl Worker {
         let (begun, mut signals) = (&self.shutdown.begun, self.store.signals.listen());
         while let Some(turn) = begun.run_until_cancelled(self.admission()).await {
             let asked = Instant::now();
-            match self.store.claim(self.terms.lease).await {
+            match self.store.claim_work(self.terms.lease, self.may_take_over()).await {
                 Ok(Some(claim)) => {
                     metrics::histogram!("isogenus_claim_duration_seconds").record(asked.elapsed());
                     let (id, attempt) = (&claim.lease.job, claim.attempt);
@@ -96,7 +101,10 @@ impl Worker {
                     continue;
                 }
                 Ok(None) => {}
-                Err(error) => tracing::error!(%error, "cannot claim a job"),
+                Err(error) => {
+                    self.note_outage();
+                    tracing::error!(%error, "cannot claim a job");
+                }
             }
             drop(turn);
             begun
@@ -105,11 +113,24 @@ impl Worker {
         }
     }
 
+    fn note_outage(&self) {
+        self.last_outage.lock().into_iter().for_each(|mut last| *last = Some(Instant::now()));
+    }
+
+    /// An outage lets all leases run out. Their holders then get a term to renew them.
+    fn may_take_over(&self) -> bool {
+        self.last_outage
+            .lock()
+            .ok()
+            .and_then(|last| *last)
+            .is_none_or(|last| last.elapsed() > self.terms.lease)
+    }
+
     /// Waits until there is memory for another job. Until then, jobs stay free for other workers.
     async fn admission(&self) -> RwLockReadGuard<'_, ()> {
         loop {
             let turn = self.company.read().await;
-            if self.ledger.has_room() {
+            if self.ledger.has_room() && self.suspect.try_lock().is_ok() {
                 return turn;
             }
             drop(turn);

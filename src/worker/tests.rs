@@ -85,3 +85,21 @@ async fn a_worker_without_memory_to_spare_leaves_jobs_to_others() {
     drop(held);
     drop(worker.admission().await);
 }
+
+#[tokio::test]
+async fn a_second_job_that_may_have_killed_workers_is_handed_back_uncharged() {
+    let (_site, worker) = worker(u64::MAX).await;
+    submit(&worker.store, &[1; 8], cube(0.5)).await;
+    for _ in 0..2 {
+        worker.store.claim(Duration::ZERO).await.unwrap().unwrap();
+    }
+    let (turn, _first) = (worker.admission().await, worker.suspect.lock().await);
+    let claim = worker.store.claim(Duration::ZERO).await.unwrap().unwrap();
+    worker.attempt(claim, &Pool::new("test".into(), 1).unwrap(), turn).await;
+    assert_eq!(worker.store.claim(Duration::ZERO).await.unwrap().unwrap().attempt, 3);
+
+    worker.note_outage();
+    assert!(
+        worker.store.claim_work(Duration::ZERO, worker.may_take_over()).await.unwrap().is_none()
+    );
+}

@@ -161,5 +161,8 @@ fn a_route_leaves_a_hollow_mesh_only_by_a_hole() {
             format!("difference(cube, translate(scale(cube, 0.5), 0.25, 0.25, 0.25), {hole})");
         assert_eq!(with_meshes(&solid, route.clone()).unwrap()["route"]["found"], found, "{hole}");
     }
+    let mouth = json!({ "analyze": { "route": { "from": [1, 0.5, 0.5], "to": [-3, 0, 0] } } });
+    let pocket = "difference(cube, translate(box(0.5, 0.5, 0.5), 0.75, 0.5, 0.5))";
+    assert_eq!(with_meshes(pocket, mouth).unwrap()["route"]["found"], true);
     assert_eq!(with_meshes("cube", route).unwrap_err().path(), Some("analyze.route.from"));
 }

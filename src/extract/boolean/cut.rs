@@ -4,6 +4,7 @@
 use foldhash::HashMap;
 use rayon::prelude::*;
 
+use super::margins::{Margins, Named, REACH};
 use super::meet::{Segment, meet};
 use super::point::{Corner, Point, corner};
 use super::tiling::{Tiles, tile};
@@ -37,7 +38,7 @@ pub(super) struct Arrangement {
 #[derive(Default)]
 struct Meetings {
     segments: Vec<([Face; 2], Segment)>,
-    marginal: Vec<Aabb>,
+    margins: Margins,
     held: Vec<Reservation>,
 }
 
@@ -47,7 +48,7 @@ pub(super) fn corners_of(operands: &[Polyhedron], [operand, triangle]: Face) -> 
 
 impl Arrangement {
     pub(super) fn of(operands: &[Polyhedron], control: &Control) -> Result<Self> {
-        let Meetings { segments, marginal, mut held } = Meetings::of(operands, control)?;
+        let Meetings { segments, margins, mut held } = Meetings::of(operands, control)?;
         let mut cuts = Vec::from_iter(
             segments.iter().flat_map(|(faces, segment)| faces.map(|face| (face, segment))),
         );
@@ -97,7 +98,7 @@ impl Arrangement {
             }
         }
         shared.iter().try_for_each(|point| points.push(point.rounded()))?;
-        Ok(Self { points, shared, triangles, faces, marginal, _held: held })
+        Ok(Self { points, shared, triangles, faces, marginal: margins.into_places(), _held: held })
     }
 
     pub(super) fn first_shared(&self) -> u32 {
@@ -154,24 +155,32 @@ impl Meetings {
 
     fn between(operands: &[Polyhedron], pair: [usize; 2], control: &Control) -> Result<Self> {
         let ([own, other], mut near) = (pair.map(|operand| &operands[operand]), Vec::new());
-        own.select(|bounds| other.may_touch(bounds), &mut |triangle| near.push(triangle));
+        own.select(|bounds| other.may_touch(bounds.grown(REACH)), &mut |triangle| {
+            near.push(triangle)
+        });
         let steps = near.par_chunks(TRIANGLES_PER_STEP).map(|few| {
             let (mut found, mut candidates, mut counted) = (Self::default(), Vec::new(), 0);
             for (place, &triangle) in few.iter().enumerate() {
                 let placed = own.mesh.placed(triangle);
-                other.near(&placed, &mut |candidate| candidates.push(candidate));
+                other.near(&placed, REACH, &mut |candidate| candidates.push(candidate));
                 for candidate in candidates.drain(..) {
-                    let faces = [[pair[0] as u32, triangle], [pair[1] as u32, candidate]];
-                    let beside = other.mesh.placed(candidate);
-                    let meeting = meet([placed, beside].map(|each| each.map(corner)));
-                    found.segments.extend(meeting.segments.into_iter().map(|each| (faces, each)));
-                    if meeting.is_marginal {
-                        let [a, b] = [placed, beside]
-                            .map(|each| Aabb::around(each).grown(super::REGION_MARGIN));
-                        found.marginal.push(a.common(b));
-                    }
+                    let both =
+                        [(pair[0], triangle), (pair[1], candidate)].map(|(operand, triangle)| {
+                            let mesh = &operands[operand].mesh;
+                            let vertices = mesh.triangles()[triangle as usize];
+                            Named {
+                                face: [operand as u32, triangle],
+                                vertices,
+                                corners: mesh.placed(triangle),
+                            }
+                        });
+                    let segments = meet(both.map(|each| each.corners.map(corner))).into_iter();
+                    found
+                        .segments
+                        .extend(segments.map(|segment| (both.map(|each| each.face), segment)));
+                    found.margins.look_at(both);
                 }
-                let new = found.segments.len() + found.marginal.len() - counted;
+                let new = found.segments.len() + found.margins.len() - counted;
                 if new >= POINTS_PER_RESERVATION || place + 1 == few.len() {
                     found
                         .held
@@ -188,7 +197,7 @@ impl Meetings {
     fn joined(parts: Vec<Self>) -> Self {
         parts.into_iter().fold(Self::default(), |mut all, part| {
             all.segments.extend(part.segments);
-            all.marginal.extend(part.marginal);
+            all.margins.append(part.margins);
             all.held.extend(part.held);
             all
         })

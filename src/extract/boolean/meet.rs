@@ -3,26 +3,14 @@
 use super::point::{Corner, Plane, Point, View, area};
 use crate::math::polygon::sides;
 
-/// Rounding to the grid parts faces that were flush by up to this many grains.
-const FLUSH_GRAINS: f64 = 8.0;
-/// A triangle shorter than this many grains is near any plane through it.
-const SPECK_GRAINS: i64 = 1024;
-
 /// Its ends may be one point.
 pub(super) type Segment = [Point; 2];
 
-#[derive(Default)]
-pub(super) struct Meeting {
-    /// One, or for triangles in one plane the outline of their overlap.
-    pub(super) segments: Vec<Segment>,
-    /// They are so nearly in one plane that the grid decides how they meet.
-    pub(super) is_marginal: bool,
-}
-
-pub(super) fn meet(both: [[Corner; 3]; 2]) -> Meeting {
+/// One segment at most, or for triangles in one plane the outline of their overlap.
+pub(super) fn meet(both: [[Corner; 3]; 2]) -> Vec<Segment> {
     let planes = both.map(Plane::of);
     let [Some((_, first)), Some((_, second))] = planes.each_ref().map(Plane::facing) else {
-        return Meeting::default();
+        return Vec::new();
     };
     let views = [first, second];
     let heights = [0, 1].map(|own| both[own].map(|corner| planes[1 - own].height(corner)));
@@ -31,17 +19,9 @@ pub(super) fn meet(both: [[Corner; 3]; 2]) -> Meeting {
             let within = move |side| part_within(side, both[1 - own], views[1 - own]);
             sides(&both[own]).filter_map(within)
         };
-        return Meeting { segments: clipped(0).chain(clipped(1)).collect(), is_marginal: false };
+        return clipped(0).chain(clipped(1)).collect();
     }
 
-    let lies_on_other = |own: usize| {
-        let slope: f64 = planes[1 - own].normal.iter().map(|part| part.abs() as f64).sum();
-        let is_long =
-            |[a, b]: [Corner; 2]| (0..3).any(|axis| (a[axis] - b[axis]).abs() > SPECK_GRAINS);
-        heights[own].iter().all(|height| height.abs() as f64 <= FLUSH_GRAINS * slope)
-            && sides(&both[own]).any(is_long)
-    };
-    let is_marginal = lies_on_other(0) || lies_on_other(1);
     let is_aside =
         |own: &[i128; 3]| own.iter().map(|height| height.signum()).sum::<i128>().abs() == 3;
     let mut points = Vec::new();
@@ -56,7 +36,7 @@ pub(super) fn meet(both: [[Corner; 3]; 2]) -> Meeting {
             }
         }
     }
-    Meeting { segments: Vec::from_iter(span(points)), is_marginal }
+    Vec::from_iter(span(points))
 }
 
 /// Of points on one line.

@@ -8,6 +8,7 @@
 //! unless they are cut, or too small for the precision of the result.
 
 mod cut;
+mod margins;
 mod meet;
 mod operands;
 mod pinches;
@@ -58,14 +59,14 @@ pub(crate) fn extract(
     let allowance = ROUNDING_SHARE * tolerance / composite.units.unit;
 
     begin(Phase::Combine)?;
-    let mut arrangement = Arrangement::of(&polyhedra, control)?;
+    let arrangement = Arrangement::of(&polyhedra, control)?;
     let _held = control.budget.reserve::<[u8; 2 * Editable::<()>::BYTES_PER_TRIANGLE]>(
         arrangement.triangles.len(),
         "the mesh",
     )?;
     let mut triangles = select::boundary(&arrangement, &polyhedra, &composite.logic, control)?;
     let (mut points, first_shared) = (arrangement.points.to_vec(), arrangement.first_shared());
-    uncertain.append(&mut arrangement.marginal);
+    uncertain.extend(arrangement.marginal.iter().map(|place| place.grown(REGION_MARGIN)));
     drop((arrangement, polyhedra));
     if triangles.len() > Editable::<()>::MAX_TRIANGLES / 2
         || triangles.iter().any(|&[a, b, c]| a == b || b == c || c == a)
@@ -76,7 +77,6 @@ pub(crate) fn extract(
     let pinches =
         Pinched { points: &mut points, triangles: &mut triangles, first_shared, reach }.part();
     uncertain.extend(pinches.into_iter().map(|place| place.grown(REGION_MARGIN)));
-    uncertain.retain(|region| region.overlaps(&composite.bounds.grown(REGION_MARGIN)));
 
     begin(Phase::Verify)?;
     let (turn, unit) = (composite.turn, composite.units.unit);
@@ -84,14 +84,19 @@ pub(crate) fn extract(
     points.iter_mut().for_each(|point| *point = turn * *point);
     let Rounded { mesh, moved, flaws: own, .. } =
         rounded(&points, &triangles, first_shared, units, allowance, control)?;
-    let in_world = |region: Aabb| {
+    let turned = |region: Aabb| {
         let (centre, half) = (turn * region.centre(), turn.abs() * (region.max - region.min) / 2.0);
-        units.box_to_world(Aabb { min: centre - half, max: centre + half })
+        Aabb { min: centre - half, max: centre + half }
     };
+    let regions = uncertain
+        .into_iter()
+        .map(turned)
+        .chain(own.iter().map(|flaw| flaw.grown(REGION_MARGIN)))
+        .collect();
     Ok(Extraction {
         mesh,
         facets: Vec::new(),
-        uncertain: gathered(uncertain).into_iter().map(in_world).collect(),
+        uncertain: gathered(regions).into_iter().map(|region| units.box_to_world(region)).collect(),
         distance: (distance + moved) * unit,
         flaws: flaws + own.len(),
         cells,

@@ -6,9 +6,11 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::expr::{Composite, Operand};
 use crate::extract::certified::{self, Company, MAX_CELLS, Member};
+use crate::extract::rounding::{self, LEAST_HEIGHT, Precision, Target, Unrounded};
 use crate::math::Aabb;
-use crate::math::units::on_grid;
-use crate::mesh::Polyhedron;
+use crate::math::triangle::height;
+use crate::math::units::{GRAIN, MARGIN, Units, on_grid};
+use crate::mesh::{Editable, Mesh, Polyhedron};
 
 /// In the composite's units.
 #[derive(Default)]
@@ -26,13 +28,13 @@ pub(super) fn of(composite: &Composite, tolerance: f64, control: &Control) -> Re
     let Composite { operands, logic, units, .. } = composite;
     let placed = operands.par_iter().map(|operand| match operand {
         Operand::Mesh(mesh) => {
-            mesh.polyhedron(|point| units.to_own(point).map(on_grid), control).map(Some)
+            let placed = mesh.placed(|point| units.to_own(point).map(on_grid), control)?;
+            Polyhedron::new(without_slivers(placed, control)?, control).map(Some)
         }
         Operand::Scene(_) => Ok(None),
     });
     let mut polyhedra: Vec<Option<Polyhedron>> = placed.collect::<Result<_>>()?;
-    let mut uses = vec![[false; 2]; operands.len()];
-    logic.sides().for_each(|(operand, inside)| uses[operand][usize::from(inside)] = true);
+    let uses = logic.uses(operands.len());
 
     let scene_of = |place: usize| match &operands[place] {
         Operand::Scene(scene) => Some((place, scene)),
@@ -68,4 +70,32 @@ pub(super) fn of(composite: &Composite, tolerance: f64, control: &Control) -> Re
         polyhedra[own] = Some(Polyhedron::new(part.mesh, control)?);
     }
     Ok(Operands { polyhedra: polyhedra.into_iter().flatten().collect(), ..made })
+}
+
+/// The grid may have flattened them, or turned them over.
+fn without_slivers(mesh: Mesh, control: &Control) -> Result<Mesh> {
+    let count = mesh.triangles().len();
+    if (0..count as u32)
+        .into_par_iter()
+        .all(|triangle| height(mesh.placed(triangle)) >= LEAST_HEIGHT * GRAIN)
+    {
+        return Ok(mesh);
+    }
+    let _held = control
+        .budget
+        .reserve::<[u8; 2 * Editable::<()>::BYTES_PER_TRIANGLE]>(count, "a mesh operand")?;
+    let editable = Editable::new(
+        mesh.vertices().map(Into::into).collect(),
+        mesh.triangles().to_vec(),
+        vec![(); count],
+    );
+    let unrounded = Unrounded { mesh: editable, ranks: vec![0; mesh.vertex_count()] };
+    let target = Target {
+        units: Units::OF_WORLD,
+        precision: Precision::Grid,
+        noise: GRAIN,
+        allowance: MARGIN,
+    };
+    let rounded = rounding::round(unrounded, target, &control.muted())?;
+    Ok(rounded.filter(|rounded| rounded.flaws.is_empty()).ok_or_else(super::too_fine)?.mesh)
 }

@@ -5,17 +5,20 @@ use std::cmp::Ordering;
 use rayon::prelude::*;
 
 use super::cut::{Arrangement, corners_of};
+use super::margins::REACH;
 use super::point::{self, Corner, Plane, Point};
 use crate::control::{Control, List};
 use crate::error::Result;
 use crate::expr::Logic;
 use crate::math::polygon::sides;
-use crate::math::units::GRAIN;
+use crate::math::triangle::{distance_squared, height};
 use crate::math::{Aabb, UnionFind};
 use crate::mesh::Polyhedron;
 
 const PURPOSE: &str = "choosing the triangles";
 const NONE: u32 = u32::MAX;
+/// A patch is asked at a triangle this high, or else at its highest.
+const STURDY: f64 = 1e-7;
 /// The bits for the two sides of a triangle, along the axis that it faces most.
 const BEFORE: u64 = 1;
 const BEYOND: u64 = 2;
@@ -55,17 +58,21 @@ pub(super) fn boundary(
             Some(vertex) => &mut question_of_patch[patch_of[vertex as usize] as usize],
             None => &mut { NONE },
         };
+        let own = || height(corners.map(|vertex| arrangement.points[vertex as usize]));
         if *question == NONE {
             *question = asked.len() as u32;
-            asked.push(triangle)?;
+            asked.push((triangle, own()))?;
+        } else if asked[*question as usize].1 < STURDY && own() > asked[*question as usize].1 {
+            asked[*question as usize] = (triangle, own());
         }
         question_of[triangle] = *question;
     }
 
     let meter = control.meter(0.7..1.0, asked.len());
-    let fates = asked.par_iter().map(|&triangle| {
+    let fates = asked.par_iter().map(|&(triangle, _)| {
         meter.advance(1)?;
-        fate(arrangement, triangle, operands, logic).ok_or_else(super::too_fine)
+        let is_patch = own_vertex(&triangles[triangle]).is_some();
+        fate(arrangement, triangle, is_patch, operands, logic).ok_or_else(super::too_fine)
     });
     let fates: Vec<Fate> = fates.collect::<Result<_>>()?;
     let outward = |(&[a, b, c], &question): (&[u32; 3], &u32)| match fates[question as usize] {
@@ -77,10 +84,12 @@ pub(super) fn boundary(
 }
 
 /// By winding numbers along a ray from its centre. Of triangles that cover each other, that of the
-/// first operand stands for all.
+/// first operand stands for all. `None` if it stands for a patch, and rounding to the grid may have
+/// brought another wall of its own operand onto it.
 fn fate(
     arrangement: &Arrangement,
     triangle: usize,
+    is_patch: bool,
     operands: &[Polyhedron],
     logic: &Logic,
 ) -> Option<Fate> {
@@ -90,10 +99,11 @@ fn fate(
     let centre = Point::centre(
         arrangement.triangles[triangle].map(|vertex| arrangement.exact(vertex)).each_ref(),
     );
-    let mut ray = Aabb::around([centre.rounded()]).grown(GRAIN);
+    let mut ray = Aabb::around([centre.rounded()]).grown(REACH);
     ray.max[axis] = f64::INFINITY;
 
     let (mut inside, mut is_covered) = (Vec::with_capacity(operands.len()), false);
+    let mut is_crowded = false;
     for (operand, polyhedron) in (0..).zip(operands) {
         let (mut before, mut beyond) = (0, 0);
         polyhedron.within(ray, &mut |other| {
@@ -104,10 +114,16 @@ fn fate(
             let Some((facing, place)) = passage else { return };
             before += if place.is_ge() { facing } else { 0 };
             beyond += if place.is_gt() { facing } else { 0 };
+            is_crowded |= is_patch
+                && operand == face[0]
+                && other != face[1]
+                && distance_squared(&polyhedron.mesh.placed(other), centre.rounded())
+                    < REACH * REACH;
             is_covered |= place.is_eq() && operand < face[0];
         });
         inside.push((u64::from(before > 0) * BEFORE) | (u64::from(beyond > 0) * BEYOND));
     }
+    (!is_crowded).then_some(())?;
     let behind = if plane.normal[axis] > 0 { BEFORE } else { BEYOND };
     Some(match logic.evaluate(&mut Vec::new(), |operand| inside[operand]) & (BEFORE | BEYOND) {
         solid if is_covered || solid.count_ones() != 1 => Fate::Dropped,

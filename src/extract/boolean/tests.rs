@@ -30,7 +30,23 @@ pub(crate) fn meshes() -> Meshes {
         ),
     );
     let corner = (tetrahedron_at([0.0; 3]).to_vec(), TETRAHEDRON.to_vec());
-    let all = [("ring", ring), ("cube", cube), ("nested", nested), ("corner", corner)];
+    // A vertex almost on a diagonal of the top, whose sliver is listed first.
+    let mut sliver =
+        (Vec::from_iter(cube.0.iter().map(|&[x, y, z]| [x, 0.7 * y, z])), cube.1.clone());
+    sliver.0.push([0.3, 0.7 * 0.3 + 1e-13, 1.0]);
+    sliver.1.retain(|&corners| corners != [4, 7, 6]);
+    sliver.1.splice(0..0, [[4, 7, 8], [8, 7, 6], [4, 8, 6]]);
+    // Two cubes, closer than the grid can tell.
+    let beside = cube.0.iter().map(|&[x, y, z]| [x - 1.0 - 1e-13, y, z]);
+    let twins = (Vec::from_iter(cube.0.iter().copied().chain(beside)), nested.1.clone());
+    let all = [
+        ("sliver", sliver),
+        ("twins", twins),
+        ("ring", ring),
+        ("cube", cube),
+        ("nested", nested),
+        ("corner", corner),
+    ];
     all.into_iter()
         .map(|(name, (points, triangles))| (name.into(), Arc::new(mesh_of(&points, &triangles))))
         .collect()
@@ -216,4 +232,49 @@ fn bounds_clip_a_mesh_and_its_complement() {
     assert_eq!([half.certified(), rest.certified()], [Some((1, 0)), Some((1, 1))]);
     assert!((2.0 * half.volume() - volume("ring")).abs() < 1e-4);
     assert!((half.volume() + rest.volume() - 500.0).abs() < 1e-4);
+}
+
+#[test]
+fn detail_below_the_grid_is_mended_or_refused() {
+    for (text, wanted) in
+        [("mesh(\"sliver\")", 0.7), ("intersection(mesh(\"sliver\"), x < 0.6)", 0.42)]
+    {
+        let made = Made::of(text);
+        assert!(
+            made.certified() == Some((1, 0)) && (made.volume() - wanted).abs() < 1e-6,
+            "{text}"
+        );
+    }
+    let error =
+        Made::clipped("union(mesh(\"twins\"), translate(cube, 5, 0, 0))", None).err().unwrap();
+    assert_eq!(error.code(), "too_large");
+}
+
+#[test]
+fn contact_that_the_grid_decides_is_never_certified() {
+    let tip = "rotate(rotate(box(1, 1, 1), 45, 0, 0), 0, atan2(1, sqrt(2)) * 180 / pi, 0)";
+    for other in [
+        format!("translate({tip}, 0.4, 0.7, 1 + sqrt(3) / 2)"),
+        "translate(rotate(box(1, 1, 3), 0, 0, 45), 1 + sqrt(0.5), 0.4, 0)".into(),
+    ] {
+        for angle in [5, 10, 17, 23, 30, 41] {
+            let text =
+                format!("union(rotate(cube, {angle}, 7, 3), rotate({other}, {angle}, 7, 3))");
+            assert_eq!(Made::of(&text).certified(), None, "{text}");
+        }
+    }
+    assert_eq!(
+        Made::of("intersection(rotate(ring, 0, 0, 15), x < 0.267949192431123 * y)").certified(),
+        Some((1, 0))
+    );
+}
+
+#[test]
+fn contact_beyond_the_solid_that_moves_its_faces_is_uncertain() {
+    let blocks =
+        "union(translate(box(4, 4, 4), -0.985, -2, 0), translate(box(4, 4, 4), 3.015, 2, 0))";
+    let made = Made::of(&format!(
+        "intersection(cube, union({blocks}, translate(sphere(0.2), 0.5, 0.5, 0.5)))"
+    ));
+    assert!(made.certified().is_none_or(|topology| topology == (1, 0)));
 }

@@ -9,7 +9,6 @@ use super::assemble::Assembler;
 use super::cut::{self, JITTER, Rules};
 use super::examine::Demands;
 use super::lattice::FLOOR;
-use super::sheet::MARGIN;
 use super::subdivide::{Found, Leaf};
 use super::tetrahedra::Grading;
 use super::thin::Facet;
@@ -18,7 +17,7 @@ use crate::control::Control;
 use crate::error::{Kind, Result};
 use crate::expr::Scene;
 use crate::extract::rounding::{self, Precision, Rounded, Target};
-use crate::math::units::{GRAIN, Units};
+use crate::math::units::{GRAIN, MARGIN, Units};
 use crate::math::{Aabb, Vec3};
 use crate::mesh::Editable;
 

@@ -5,9 +5,10 @@
 
 use super::guard::{self, Sight, Wall};
 use super::residue::Residue;
-use super::sheet::{MARGIN, Sheet};
+use super::sheet::Sheet;
 use crate::expr::{Lanes, Logic, Machine, Scene};
 use crate::math::triangle::unit_normal;
+use crate::math::units::MARGIN;
 use crate::math::{Aabb, Vec3, polygon};
 use crate::mesh::Polyhedron;
 
@@ -138,8 +139,7 @@ impl Group {
         uses: Uses,
         matters: impl Fn(&Sheet) -> bool,
     ) -> Vec<Self> {
-        let mut sides = vec![[false; 2]; sheets.len()];
-        logic.sides().for_each(|(surface, below)| sides[surface][usize::from(below)] = true);
+        let sides = logic.uses(sheets.len());
         let mut groups = vec![Self { walls: Vec::new(), uses }];
         for (&sheet, sides) in sheets.iter().zip(sides).filter(|each| matters(each.0)) {
             match sides {

@@ -7,9 +7,10 @@ use super::attempts::THINNING_REACH;
 use super::company::Company;
 use super::lattice::{Cube, Lattice};
 use super::residue::Residue;
-use super::sheet::{MARGIN, Sheet};
+use super::sheet::Sheet;
 use super::verdict::{self, Verdict};
 use crate::expr::{Choices, LANES, Lanes, Machine};
+use crate::math::units::MARGIN;
 use crate::math::{Aabb, Interval};
 
 /// A cell with more surfaces is split without a test, until it is as small as an uncertain one.

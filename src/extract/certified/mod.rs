@@ -73,6 +73,12 @@ pub(crate) struct Extraction {
     pub(crate) cells: usize,
 }
 
+impl Extraction {
+    pub(crate) fn is_certified(&self) -> bool {
+        self.uncertain.is_empty() && self.flaws == 0
+    }
+}
+
 pub(crate) fn extract(
     scene: &Scene,
     tolerance: f64,

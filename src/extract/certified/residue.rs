@@ -61,8 +61,7 @@ impl Residue {
 
     /// The places in the list of the surfaces that have the solid on both of their sides.
     pub(super) fn two_sided(&self) -> impl Iterator<Item = usize> {
-        let mut uses = vec![[false; 2]; self.surfaces.len()];
-        self.logic.sides().for_each(|(surface, below)| uses[surface][usize::from(below)] = true);
+        let uses = self.logic.uses(self.surfaces.len());
         let table =
             (uses.len() <= TABLE_SURFACES).then(|| truth_table(&self.logic, &mut Vec::new()));
         (0..uses.len()).filter(move |&surface| match table {

@@ -3,11 +3,8 @@
 use nalgebra::Vector6;
 
 use crate::expr::{AXIS_PAIRS, Jet, Lanes};
+use crate::math::units::MARGIN;
 use crate::math::{Interval, Vec3};
-
-/// Every test holds for each surface moved by up to this, in the scene's units. Features that are
-/// thinner count as contact.
-pub(super) const MARGIN: f64 = 1e-10;
 
 /// A linear function, with bounds on how far the true one and the interpolants are from it.
 #[derive(Clone, Copy, Debug, Default)]

@@ -1,7 +1,7 @@
 //! How far vertices keep from the samples, so that rounding them cannot damage the mesh.
 
 use crate::error::{Kind, Result};
-use crate::math::{Aabb, Vec3, binade};
+use crate::math::{Aabb, Vec3, as_stored, binade};
 use crate::volume::Placement;
 
 /// Even where rounding would allow less, a tie gives triangles that other programs can measure.
@@ -44,7 +44,7 @@ impl Precision {
 
     /// A point as the mesh will hold it.
     pub(crate) fn round(&self, point: Vec3) -> Vec3 {
-        if self.doubles { point } else { point.cast::<f32>().cast() }
+        as_stored(point, self.doubles)
     }
 
     pub(crate) fn choose(

@@ -12,7 +12,7 @@ use crate::math::{Aabb, binade};
 use crate::mesh::{Editable, Mesh, Positions, Shell, Survey, flawed_triangles};
 
 /// Triangles are kept this many roundings high.
-const LEAST_HEIGHT: f64 = 4.0;
+pub(super) const LEAST_HEIGHT: f64 = 4.0;
 /// Flawed ones are raised up to this many.
 const MOST_HEIGHT: f64 = 4096.0;
 

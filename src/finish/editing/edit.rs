@@ -3,8 +3,8 @@
 
 use super::draft::Face;
 use super::patch::Patch;
-use crate::math::Vec3;
 use crate::math::triangle::{Triangle, unit_normal};
+use crate::math::{Vec3, as_stored};
 use crate::mesh::half_edges::{NONE, face, next, previous};
 
 /// A collapse may leave a vertex with more faces than this only if one of its ends had as many.
@@ -132,7 +132,7 @@ impl<F: Copy> Edit<F> {
 
     /// Puts the centre at a point, as it will be written. Returns whether that is in the cell.
     pub(in crate::finish) fn place<V: Copy>(&mut self, patch: &Patch<V, F>, point: Vec3) -> bool {
-        let rounded = if patch.has_doubles { point } else { point.cast::<f32>().cast() };
+        let rounded = as_stored(point, patch.has_doubles);
         self.point = rounded.add_scalar(0.0);
         for blade in &mut self.blades {
             blade.triangle[0] = self.point;

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::finish::creases::Sharpness;
 use crate::finish::editing::{Face, Parts, Reach};
 use crate::finish::original::Original;
-use crate::math::Vec3;
+use crate::math::{Vec3, as_stored};
 use crate::mesh::half_edges::{self, NONE, next};
 use crate::mesh::{Mesh, Survey, flawed_triangles};
 use crate::topology::geodesic_levels;
@@ -143,7 +143,7 @@ fn quadrisected(draft: &Remeshed, has_doubles: bool, control: &Control) -> Resul
                     [edge, next(edge as u32) as usize].map(|half| tails[half] as usize);
                 let point = (coarse.points[from] + coarse.points[to]) / 2.0;
                 let seat = Seat::on_edge(coarse.faces[edge / 3].marks[edge % 3]);
-                let point = if has_doubles { point } else { point.cast::<f32>().cast() };
+                let point = as_stored(point, has_doubles);
                 parts.add((point, coarse.shells[from], Vertex { seat, tag: NONE }))
             });
     }

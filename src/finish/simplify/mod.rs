@@ -11,7 +11,6 @@ use schedule::Run;
 use super::original::Original;
 use crate::control::Control;
 use crate::error::Result;
-use crate::math::Aabb;
 use crate::mesh::{Mesh, distance_bound};
 
 pub(crate) struct Simplified {
@@ -27,13 +26,13 @@ pub(crate) fn simplify(
     budget: Option<usize>,
     control: &Control,
 ) -> Result<Simplified> {
-    let Aabb { min, max } = original.survey.total().bounds;
+    let bounds = original.survey.total().bounds;
     // Far above what doubles lose in measuring a distance.
-    let rounding = 1e-13 * min.amax().max(max.amax());
+    let rounding = 1e-13 * bounds.magnitude();
     let safe = tolerance.map(|tolerance| (tolerance * (1.0 - 1e-9) - rounding).max(0.0));
     let mut run = Run::new(original, budget.unwrap_or(0), control)?;
     if budget.is_some() {
-        run.widen_up_to(safe.unwrap_or(f64::INFINITY).min((max - min).norm()))?;
+        run.widen_up_to(safe.unwrap_or(f64::INFINITY).min(bounds.diagonal()))?;
     }
     run.exhaust(safe, budget.is_some())?;
     let (mesh, proven) = run.finish()?;

@@ -25,6 +25,7 @@ use crate::control::Control;
 use crate::error::{Error, Kind, Result};
 use crate::input::{Bundle, Entry, InputFile, Region, Stream};
 use crate::volume::Reader;
+use crate::warning::Warning;
 
 const RECOGNIZED_WITHIN: usize = 4096;
 
@@ -94,10 +95,17 @@ impl Format {
             Self::Tiff => tiff::open(stream),
             Self::Dicom => {
                 let series = dicom::find_series(std::slice::from_ref(entry), bundle, control)?;
-                let first = series.into_iter().next();
-                first
-                    .ok_or_else(|| Error::invalid_file("this DICOM file holds no image"))?
-                    .open(choices)
+                let (count, first) = (series.len(), series.into_iter().next());
+                let first =
+                    first.ok_or_else(|| Error::invalid_file("this DICOM file holds no image"))?;
+                let mut reader = first.open(choices)?;
+                if count > 1 {
+                    let message = format!(
+                        "this is the first of {count} stacks of frames; in a zip, `series` chooses among them"
+                    );
+                    reader.header.warnings.push(Warning::new("stacks_left_out", message));
+                }
+                Ok(reader)
             }
         }
     }

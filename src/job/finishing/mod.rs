@@ -20,7 +20,6 @@ use crate::mesh::{Mesh, Survey};
 use crate::topology::{Sweep, require_manifold};
 use crate::trim::Carrier;
 
-const POSITIVE: &str = "this must be above 0";
 const AN_ANGLE: &str = "this is an angle in degrees, above 0 and at most 180";
 const CREASE_ANGLE: f64 = 30.0;
 /// As a share of its diagonal: what is larger than this is never taken for a mesh's noise.
@@ -60,7 +59,7 @@ struct Output<R> {
 impl Input<'_> {
     fn diagonal(&self) -> f64 {
         let bounds = self.survey.total().bounds;
-        (bounds.max - bounds.min).norm()
+        bounds.diagonal()
     }
 
     /// Where the source does not tell, noise is what is finer than the stage's own scale.
@@ -75,10 +74,6 @@ impl Input<'_> {
             texture: self.texture,
         }
     }
-}
-
-fn is_not_positive(number: Option<f64>) -> bool {
-    number.is_some_and(|number| number <= 0.0)
 }
 
 fn is_no_angle(degrees: Option<f64>) -> bool {

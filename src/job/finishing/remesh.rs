@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{AN_ANGLE, Input, Output, POSITIVE, Texture, is_no_angle, is_not_positive};
+use super::{AN_ANGLE, Input, Output, Texture, is_no_angle};
 use crate::error::{Error, Kind, Result};
 use crate::finish::{base_edge_length, isotropic, semi_regular, usual_edge_length};
+use crate::job::faults;
 use crate::job::journal::Journal;
 use crate::mesh::{Mesh, Survey, distance_bound};
 use crate::warning::Warning;
@@ -68,11 +69,11 @@ impl RemeshStage {
                 self.edge_length.is_some() && !is_isotropic,
                 "a `semi_regular` mesh has `levels` and a `base_edge_length` instead",
             ),
-            ("edge_length", is_not_positive(self.edge_length), POSITIVE),
+            faults::positive("edge_length", self.edge_length),
             ("levels", self.levels.is_some() && is_isotropic, SEMI_REGULAR),
             ("levels", self.levels > Some(MAX_LEVELS), "this must be at most 10"),
             ("base_edge_length", self.base_edge_length.is_some() && is_isotropic, SEMI_REGULAR),
-            ("base_edge_length", is_not_positive(self.base_edge_length), POSITIVE),
+            faults::positive("base_edge_length", self.base_edge_length),
             ("crease_angle", is_no_angle(self.crease_angle), AN_ANGLE),
         ];
         Error::first_fault("remesh", faults)

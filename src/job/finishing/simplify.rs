@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Input, Output, POSITIVE, is_not_positive};
+use super::{Input, Output};
 use crate::error::{Error, Result};
 use crate::finish::{Simplified, simplify};
+use crate::job::faults;
 use crate::job::journal::Journal;
 use crate::warning::Warning;
 
@@ -41,8 +42,8 @@ impl SimplifyStage {
             ));
         }
         let faults = [
-            ("tolerance", is_not_positive(self.tolerance), POSITIVE),
-            ("triangles", self.triangles == Some(0), POSITIVE),
+            faults::positive("tolerance", self.tolerance),
+            faults::positive("triangles", self.triangles.map(|count| count as f64)),
         ];
         Error::first_fault("simplify", faults)
     }

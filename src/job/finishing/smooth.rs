@@ -3,9 +3,10 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{AN_ANGLE, Input, Output, POSITIVE, Texture, is_no_angle, is_not_positive};
+use super::{AN_ANGLE, Input, Output, Texture, is_no_angle};
 use crate::error::{Error, Result};
 use crate::finish::{Smoothed, smooth};
+use crate::job::faults;
 use crate::job::journal::Journal;
 
 const ITERATIONS: u32 = 30;
@@ -43,7 +44,7 @@ impl SmoothStage {
         let is_no_count =
             self.iterations.is_some_and(|count| !(1..=MAX_ITERATIONS).contains(&count));
         let faults = [
-            ("max_displacement", is_not_positive(self.max_displacement), POSITIVE),
+            faults::positive("max_displacement", self.max_displacement),
             ("iterations", is_no_count, "this must be from 1 to 10000"),
             ("crease_angle", is_no_angle(self.crease_angle), AN_ANGLE),
         ];

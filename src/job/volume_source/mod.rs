@@ -13,6 +13,7 @@ pub(crate) use report::VolumeReport;
 use crate::error::{Error, Result};
 use crate::extract::grid::{Ambiguity, Border};
 use crate::formats::{Choices, RawLayout};
+use crate::job::faults;
 use crate::volume::{Endian, SampleType};
 
 /// The surface of a sampled volume: NIfTI, NRRD, MetaImage, MGH, MRC, TIFF, VTK, DICOM, npy or raw.
@@ -129,12 +130,8 @@ impl VolumeSource {
         let (labelled, indexed) = (self.is_labelled(), self.space == Some(Space::Index));
         let raw = self.is_raw();
         let faults = [
-            ("file", self.file.is_empty(), "a file must be named"),
-            (
-                "tolerance",
-                self.tolerance.is_some_and(|distance| distance <= 0.0),
-                "this must be above 0",
-            ),
+            faults::named(&self.file),
+            faults::positive("tolerance", self.tolerance),
             (
                 "balanced",
                 self.balanced.is_some() && self.tolerance.is_none(),

@@ -65,5 +65,6 @@ CREATE TABLE service (
     one      BIGINT PRIMARY KEY CHECK (one = 1),
     store_id TEXT NOT NULL,
     secret   TEXT NOT NULL,
+    is_bound BIGINT NOT NULL DEFAULT 0,
     swept_at BIGINT NOT NULL DEFAULT 0
 );

@@ -34,5 +34,7 @@ CREATE TABLE service (
     store_id TEXT NOT NULL,
     -- Signs links and webhooks.
     secret   TEXT NOT NULL,
+    -- Whether a storage has that id.
+    is_bound INTEGER NOT NULL DEFAULT 0,
     swept_at INTEGER NOT NULL DEFAULT 0
 ) STRICT;

@@ -5,7 +5,7 @@ use foldhash::{HashMap, HashSet};
 use crate::control::Control;
 use crate::error::Result;
 use crate::math::triangle::{Triangle, is_degenerate};
-use crate::math::{Aabb, Delaunay, Vec3, polygon};
+use crate::math::{Aabb, Delaunay, Vec3, as_stored, polygon};
 use crate::mesh::half_edges::face;
 use crate::mesh::{Mesh, Survey, TriangleIndex, crossing_triangles};
 use crate::topology::strip::{self, Gate};
@@ -46,8 +46,7 @@ impl Incision {
         if HashSet::from_iter(gates.iter().copied().map(face)).len() != gates.len() {
             return None;
         }
-        let round =
-            |point: Vec3| if mesh.has_doubles() { point } else { point.cast::<f32>().cast() };
+        let round = |point: Vec3| as_stored(point, mesh.has_doubles());
         let [right, left] = rims.each_ref().map(|rim| strip::points(surface, rim));
         let (normal, length) = (polygon::area_vector(&right), polygon::length(&right));
         let mut points = Vec::from_iter(right.iter().chain(&left).copied().map(round));

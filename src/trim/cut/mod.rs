@@ -203,8 +203,8 @@ impl<F: Field> Cut<'_, '_, F> {
             let lifted = tiling.lift(&support, straight, size);
             let value = self.field.value(&self.field.sample(tiling, tile, lifted), &samples[0]);
             let aside = (value.abs() / slope).clamp(0.0, size);
-            let error =
-                1.125 * (lifted - straight).norm().hypot(if value == 0.0 { 0.0 } else { aside });
+            let error = 1.125
+                * libm::hypot((lifted - straight).norm(), if value == 0.0 { 0.0 } else { aside });
             if error > allowed {
                 return State::Pending((1.25 * size * (allowed / error).sqrt()) as f32);
             }

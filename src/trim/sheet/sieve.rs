@@ -51,7 +51,7 @@ impl Sieve<'_> {
         let _held = tiling.control.budget.reserve::<(Item, u32)>(tiles.len(), "trimming")?;
         let item = |&tile: &u32| {
             let straight = Aabb::around(tiling.placed(tile));
-            let most = if self.is_seated { (straight.max - straight.min).norm() } else { f64::MAX };
+            let most = if self.is_seated { straight.diagonal() } else { f64::MAX };
             let reach = (2.0 * tiling.carrier.reach()).min(most) + tiling.limits.grain;
             let Aabb { min, max } = self.scene.units.box_to_own(straight.grown(reach));
             Item { tile, min: min.cast(), max: max.cast() }

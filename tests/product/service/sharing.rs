@@ -82,9 +82,14 @@ fn webhooks_go_only_to_listed_hosts() {
     };
     post(&Service::start(""), "http://127.0.0.1:9/").expect_problem(422, "webhook_not_allowed");
     // No job ever ends here, so nothing is sent.
-    let service = Service::start("--concurrent-jobs 0 --webhook-hosts 127.0.0.1:9");
+    let service = Service::start(
+        "--concurrent-jobs 0 --webhook-hosts 127.0.0.1:9,127.0.0.2:80,127.0.0.3:443",
+    );
+    post(&service, "http://127.0.0.2:80/").expect(202);
+    post(&service, "https://127.0.0.3/").expect(202);
     for url in [
         "http://127.0.0.1/",
+        "http://127.0.0.3/",
         "http://127.0.0.1:9@localhost/",
         "http://a@127.0.0.1:9/",
         "ftp://127.0.0.1:9/",

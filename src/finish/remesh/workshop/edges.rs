@@ -26,7 +26,7 @@ impl Workshop<'_> {
     }
 
     /// Splits each longer edge once, the longest first. Returns how many.
-    pub(crate) fn split_above(&mut self, longest: f64) -> Result<usize> {
+    pub(in crate::finish::remesh) fn split_above(&mut self, longest: f64) -> Result<usize> {
         let mut long = Vec::from_iter(self.edges().filter(|edge| edge.0 > longest.to_bits()));
         long.sort_unstable();
         let mut count = 0;
@@ -46,7 +46,7 @@ impl Workshop<'_> {
 
     /// Collapses the shortest edges that are `wanted`, without making one longer than `longest`.
     /// A vertex with a tag stays in place. Returns how many.
-    pub(crate) fn collapse(
+    pub(in crate::finish::remesh) fn collapse(
         &mut self,
         longest: f64,
         wanted: impl Fn([Vertex; 2], f64) -> bool,
@@ -120,7 +120,7 @@ impl Workshop<'_> {
     }
 
     /// Flips each edge that follows no curve, if that improves the worse of its faces.
-    pub(crate) fn flip(&mut self) -> Result<()> {
+    pub(in crate::finish::remesh) fn flip(&mut self) -> Result<()> {
         for edge in Vec::from_iter(self.patch.free_edges()) {
             self.check()?;
             let patch = &*self.patch;

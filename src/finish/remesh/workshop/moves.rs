@@ -15,7 +15,7 @@ const FITTED: f64 = 2e-4;
 
 impl Workshop<'_> {
     /// Moves each vertex along the original, towards the middle of its neighbours.
-    pub(crate) fn relax(&mut self) -> Result<()> {
+    pub(in crate::finish::remesh) fn relax(&mut self) -> Result<()> {
         self.each_vertex(|this, point, vertex, size| {
             let aim = this.middle_of_neighbours(vertex.seat, point);
             for share in [1.0, 0.4]
@@ -45,7 +45,7 @@ impl Workshop<'_> {
 
     /// Moves each vertex onto the original. The way along its normal comes first, because the
     /// nearest point is never at the tip of a bump. The faces start with new witnesses.
-    pub(crate) fn fit(&mut self, reach: f64) -> Result<()> {
+    pub(in crate::finish::remesh) fn fit(&mut self, reach: f64) -> Result<()> {
         let limits =
             std::mem::replace(&mut self.limits, Limits { stray: f64::INFINITY, is_wary: false });
         self.each_vertex(|this, point, vertex, size| {

@@ -119,11 +119,7 @@ impl Image {
             let opened = self.opened(control)?;
             if self.codec == Codec::Native {
                 opened.pixels.read_at(samples, (frame * samples.len()) as u64)?;
-                if self.endian != Endian::NATIVE {
-                    samples
-                        .chunks_mut(usize::from(pixels.bits_allocated / 8))
-                        .for_each(<[u8]>::reverse);
-                }
+                self.endian.make_native(samples, usize::from(pixels.bits_allocated / 8));
                 return Ok(());
             }
             let rest = &opened.fragments
