@@ -90,7 +90,8 @@ def claim_ms(worker: Process, postgres: Postgres) -> list[float]:
         else:
             with closing(sqlite3.connect(worker.data / "isogenus.sqlite", timeout=30)) as rows:
                 rows.executescript(statements)
-        eventually(lambda: claims(worker)[0] >= until)
+        # The metrics count the queue, so polling them would slow what is measured.
+        eventually(lambda: worker.log.read_text().count('"finished"') >= until)
         return claims(worker)
 
     few = [after(batch, 100, 100 * batch) for batch in range(1, 11)][-1]

@@ -49,7 +49,7 @@ impl From<crate::Error> for Problem {
     }
 }
 
-/// Turns volume scans into sound triangle meshes, and reports their topology.
+/// Turns scans, CSG expressions and meshes into sound triangle meshes, and reports their topology.
 #[derive(Parser)]
 #[command(name = "isogenus", version, max_term_width = 100)]
 #[command(
@@ -64,7 +64,7 @@ enum Command {
     Worker(Box<worker::Arguments>),
     /// Run a job file, here or on a server
     Run(run::Arguments),
-    /// Mesh one volume into one file
+    /// Turn one volume or mesh into one mesh file
     Mesh(Box<mesh::Arguments>),
     /// Validate mesh files, for a person or a CI system
     Check(Box<check::Arguments>),

@@ -93,7 +93,7 @@ export class Viewer {
       [-1.35, 0.95],
       [-1, 0.5],
     ][flat];
-    return { yaw, pitch, zoom: flat < 3 ? -0.15 : 0, x: 0, y: 0, z: 0 };
+    return { yaw, pitch, zoom: flat < 3 ? -0.08 : 0, x: 0, y: 0, z: 0 };
   }
 
   reset() {

@@ -69,9 +69,10 @@ pub(super) fn boundary(
     }
 
     let meter = control.meter(0.7..1.0, asked.len());
-    let fates = asked.par_iter().map(|&(triangle, _)| {
+    let fates = asked.par_iter().map(|&(triangle, height)| {
         meter.advance(1)?;
-        let is_patch = own_vertex(&triangles[triangle]).is_some();
+        // The walls of a tip that barely pierces another operand are close by nature.
+        let is_patch = own_vertex(&triangles[triangle]).is_some() && height >= STURDY;
         fate(arrangement, triangle, is_patch, operands, logic).ok_or_else(super::too_fine)
     });
     let fates: Vec<Fate> = fates.collect::<Result<_>>()?;

@@ -264,7 +264,7 @@ fn contact_that_the_grid_decides_is_never_certified() {
         }
     }
     assert_eq!(
-        Made::of("intersection(rotate(ring, 0, 0, 15), x < 0.267949192431123 * y)").certified(),
+        Made::of("intersection(cube, x + 0.3 * y - 0.7 * z < 0.6)").certified(),
         Some((1, 0))
     );
 }
