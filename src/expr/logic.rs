@@ -48,12 +48,23 @@ impl Logic {
 
     /// Evaluates 64 cases at once, one in each bit.
     pub(crate) fn evaluate(&self, stack: &mut Vec<u64>, below: impl Fn(usize) -> u64) -> u64 {
+        self.evaluate_uses(
+            stack,
+            |surface, asked| if asked { below(surface) } else { !below(surface) },
+        )
+    }
+
+    /// `holds` is given each of [`Self::sides`]. The more of them hold, the more does the result.
+    pub(crate) fn evaluate_uses(
+        &self,
+        stack: &mut Vec<u64>,
+        holds: impl Fn(usize, bool) -> u64,
+    ) -> u64 {
         stack.clear();
         for gate in &self.0 {
             let first = |count: u32| stack.len() - count as usize;
             let value = match *gate {
-                Gate::Side(surface, true) => below(surface as usize),
-                Gate::Side(surface, false) => !below(surface as usize),
+                Gate::Side(surface, below) => holds(surface as usize, below),
                 Gate::All(count) => {
                     stack.drain(first(count)..).fold(u64::MAX, |all, one| all & one)
                 }

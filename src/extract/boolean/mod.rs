@@ -22,7 +22,7 @@ use cut::Arrangement;
 use operands::Operands;
 use pinches::Pinched;
 
-use super::certified::{Extraction, MAX_REGIONS, ROUNDING_SHARE};
+use super::certified::{Extraction, ROUNDING_SHARE, gathered};
 use super::rounding::{self, Precision, Rounded, Target, Unrounded};
 use crate::control::Control;
 use crate::error::{Error, Kind, Result};
@@ -124,22 +124,5 @@ fn rounded(
         Ok(first)
     } else {
         round(Precision::Double)
-    }
-}
-
-/// Joins those whose centres share a cell, in the finest grid that leaves few enough.
-fn gathered(mut regions: Vec<Aabb>) -> Vec<Aabb> {
-    let mut side = 1.0 / 64.0;
-    loop {
-        let cell = |region: &Aabb| {
-            <[f64; 3]>::from(region.centre() / side).map(|along| along.floor() as i64)
-        };
-        regions.sort_by_key(cell);
-        let joined = regions.chunk_by(|a, b| cell(a) == cell(b));
-        regions = joined.map(|near| near.iter().copied().fold(Aabb::EMPTY, Aabb::union)).collect();
-        if regions.len() <= MAX_REGIONS {
-            return regions;
-        }
-        side *= 2.0;
     }
 }

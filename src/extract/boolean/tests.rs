@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::super::of_solid;
 use super::*;
 use crate::expr::{Expression, Meshes};
-use crate::mesh::testing::{TETRAHEDRON, mesh_of, tetrahedron_at, torus};
+use crate::mesh::testing::{TETRAHEDRON, closed_topology, mesh_of, tetrahedron_at, torus};
 use crate::mesh::{Survey, flawed_triangles};
 
 /// From 0 to 1.
@@ -277,4 +277,19 @@ fn contact_beyond_the_solid_that_moves_its_faces_is_uncertain() {
         "intersection(cube, union({blocks}, translate(sphere(0.2), 0.5, 0.5, 0.5)))"
     ));
     assert!(made.certified().is_none_or(|topology| topology == (1, 0)));
+}
+
+#[test]
+fn the_sum_of_a_rough_mesh_is_certified_in_float32() {
+    for seed in 0..3 {
+        let (mut random, (mut points, triangles)) = (fastrand::Rng::with_seed(seed), torus(10, 6));
+        points.as_flattened_mut().iter_mut().for_each(|along| *along += 0.04 * random.f64());
+        let meshes = Meshes::from([("rough".into(), Arc::new(mesh_of(&points, &triangles)))]);
+        let (control, text) =
+            (Control::unlimited(), "minkowski(mesh(\"rough\"), box(0.2, 0.2, 0.2))");
+        let solid = Expression { text, meshes: &meshes }.compile(None, &control).unwrap();
+        let made = of_solid(&solid, 0.01, &control, &mut |_| Ok(())).unwrap();
+        assert!(made.is_certified() && !made.mesh.has_doubles(), "seed {seed}");
+        assert_eq!(closed_topology(&made.mesh), (1, 1), "seed {seed}");
+    }
 }

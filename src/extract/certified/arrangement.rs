@@ -9,6 +9,7 @@ use std::cmp::Ordering;
 use nalgebra::Vector4;
 
 use super::section::{self, Linear, Section};
+use super::solidity::Solidity;
 
 /// A point in which a simplex of the tetrahedron meets as many surfaces as it has dimensions.
 #[derive(Clone, Copy)]
@@ -75,40 +76,35 @@ impl Point {
 }
 
 impl Arrangement {
-    /// Fills `segments`. `is_solid` is told which functions are below zero.
-    pub(super) fn outline(&mut self, is_solid: &mut impl FnMut(&[bool]) -> bool) {
+    /// Fills `segments`. The rows of `solidity` are the functions.
+    pub(super) fn outline(&mut self, solidity: &mut Solidity) {
         self.segments.clear();
         self.below.clear();
         self.below.extend(self.functions.iter().map(|function| function[0] < 0.0));
         self.crossing.clear();
         self.crossing.extend(
-            (0..self.functions.len())
+            solidity
+                .rows()
                 .filter(|&surface| !matches!(corners_below(&self.functions[surface]), 0 | 15)),
         );
+        self.crossing.sort_unstable();
         for position in 0..self.crossing.len() {
             let surface = self.crossing[position];
-            self.around_section(surface, is_solid);
+            self.around_section(surface, solidity);
             self.crease_ends.sort_by_key(|&(other, rises, ..)| (other, !rises));
             for pair in 0..self.crease_ends.len() / 2 {
                 self.along_crease(
                     surface,
                     [self.crease_ends[2 * pair], self.crease_ends[2 * pair + 1]],
-                    is_solid,
+                    solidity,
                 );
             }
         }
     }
 
     /// The patch that a surface is part of where the walk is, if any.
-    fn patch(
-        &mut self,
-        surface: usize,
-        is_solid: &mut impl FnMut(&[bool]) -> bool,
-    ) -> Option<Patch> {
-        let [solid_above, solid_below] = [false, true].map(|below| {
-            self.below[surface] = below;
-            is_solid(&self.below)
-        });
+    fn patch(&mut self, surface: usize, solidity: &mut Solidity) -> Option<Patch> {
+        let [solid_above, solid_below] = solidity.across(&mut self.below, surface);
         (solid_above != solid_below).then_some(Patch { surface, solid_below })
     }
 
@@ -147,7 +143,7 @@ impl Arrangement {
         }
     }
 
-    fn around_section(&mut self, surface: usize, is_solid: &mut impl FnMut(&[bool]) -> bool) {
+    fn around_section(&mut self, surface: usize, solidity: &mut Solidity) {
         let function = self.functions[surface];
         let edges = Section::edges(corners_below(&function));
         self.crease_ends.clear();
@@ -167,7 +163,7 @@ impl Arrangement {
             }
             if step == 0 {
                 self.ahead.iter().for_each(|&other| self.below[other] ^= true);
-                patch = self.patch(surface, is_solid);
+                patch = self.patch(surface, solidity);
                 continue;
             }
             let side = [edges[step - 1], edge].map(|edge| Point::on_edge(surface, &function, edge));
@@ -186,7 +182,7 @@ impl Arrangement {
                     self.snapshots.extend(&self.below);
                 }
                 self.below[other] ^= true;
-                let next = self.patch(surface, is_solid);
+                let next = self.patch(surface, solidity);
                 if next != patch {
                     self.add(patch, [from, point], false);
                     (patch, from) = (next, point);
@@ -201,7 +197,7 @@ impl Arrangement {
         &mut self,
         surface: usize,
         ends: [(usize, bool, Point, usize); 2],
-        is_solid: &mut impl FnMut(&[bool]) -> bool,
+        solidity: &mut Solidity,
     ) {
         let ([(other, _, start, at_start), (.., end, at_end)], count) = (ends, self.below.len());
         self.below.copy_from_slice(&self.snapshots[at_start..at_start + count]);
@@ -212,13 +208,17 @@ impl Arrangement {
                 && self.below[third] != self.snapshots[at_end + third]
         };
         self.ahead.extend(self.crossing.iter().copied().filter(changes));
+        let way = [&self.below[..], &self.snapshots[at_end..at_end + count]];
+        if !self.ahead.is_empty() && solidity.is_steady(way, [surface, other]) {
+            self.ahead.clear();
+        }
         self.sort_ahead([self.functions[surface], self.functions[other]]);
 
-        let (mut from, mut patches) = (start, self.patches_around([surface, other], is_solid));
+        let (mut from, mut patches) = (start, self.patches_around([surface, other], solidity));
         for position in 0..self.ahead.len() {
             let third = self.ahead[position];
             self.below[third] ^= true;
-            let next = self.patches_around([surface, other], is_solid);
+            let next = self.patches_around([surface, other], solidity);
             if next != patches {
                 let point = Point {
                     corners: 15,
@@ -239,12 +239,9 @@ impl Arrangement {
     fn patches_around(
         &mut self,
         [first, second]: [usize; 2],
-        is_solid: &mut impl FnMut(&[bool]) -> bool,
+        solidity: &mut Solidity,
     ) -> [[Option<Patch>; 2]; 2] {
-        let solid = [0, 1, 2, 3].map(|quarter| {
-            (self.below[first], self.below[second]) = (quarter & 1 != 0, quarter & 2 != 0);
-            is_solid(&self.below)
-        });
+        let solid = solidity.around(&mut self.below, [first, second]);
         let patch = |surface: usize, [above, below]: [usize; 2]| {
             (solid[above] != solid[below]).then_some(Patch { surface, solid_below: solid[below] })
         };

@@ -7,9 +7,9 @@ use super::lattice::{Cube, Lattice, Node};
 use super::outline::{self, Outline};
 use super::residue::Residue;
 use super::section::Section;
+use super::solidity::Solidity;
 use super::tetrahedra::{Cutting, halves};
 use super::thin::Facet;
-use crate::expr::logic::COLUMNS;
 use crate::expr::{LANES, Machine};
 use crate::math::{Vec3, mixed};
 
@@ -17,6 +17,8 @@ use crate::math::{Vec3, mixed};
 pub(super) const JITTER: f64 = 2e-12;
 /// Values are kept between this and its inverse, so that their products are exact enough.
 const TINY: f64 = 1e-120;
+/// With more rows than this, it pays to prune the logic again for each tetrahedron.
+const FEW_ROWS: usize = 6;
 const NO_SURFACE: u32 = u32::MAX;
 
 /// Names a vertex alike from every tetrahedron.
@@ -108,21 +110,6 @@ impl Cutter {
     ) {
         self.sample(rules, cell, cutting, residue);
         let Self { cut, arrangement, rows, rows_of, nodes, stack, sides, outline, .. } = self;
-        let mut is_solid = |below: &[bool]| {
-            let mut columns = COLUMNS.iter().cycle();
-            let mut between = Vec::new();
-            for (surface, &[first, last]) in rows_of.iter().enumerate() {
-                between.extend(
-                    (below[first] != below[last])
-                        .then(|| (surface, columns.next().copied().unwrap_or(0))),
-                );
-            }
-            let side = |surface: usize| match between.iter().find(|each| each.0 == surface) {
-                Some(&(_, column)) => column,
-                None => u64::from(below[rows_of[surface][0]]).wrapping_neg(),
-            };
-            residue.logic.evaluate(stack, side) != 0
-        };
         // Most tetrahedra are crossed by the same one surface as the last, between the same others.
         let mut last = None;
         for &corners in &cutting.tetrahedra {
@@ -135,16 +122,27 @@ impl Cutter {
             if crossing.next().is_some() {
                 arrangement.functions.clear();
                 arrangement.functions.extend(rows.iter().map(function));
-                arrangement.outline(&mut is_solid);
+                if rows.len() > FEW_ROWS {
+                    let side = |row: usize| match rows[row].below & mask {
+                        0 => Some(false),
+                        below => (below == mask).then_some(true),
+                    };
+                    let known = |&[first, last]: &[usize; 2]| {
+                        side(first).filter(|_| side(first) == side(last))
+                    };
+                    let (logic, kept) =
+                        residue.logic.pruned(&Vec::from_iter(rows_of.iter().map(known)));
+                    let kept = Vec::from_iter(kept.into_iter().map(|surface| rows_of[surface]));
+                    arrangement.outline(&mut Solidity::new(&logic, &kept, stack));
+                } else {
+                    arrangement.outline(&mut Solidity::new(&residue.logic, rows_of, stack));
+                }
                 cut.add_patches(arrangement, &place, outline, allowance);
             } else if !rows[row].is_plane {
                 if last.is_none() || rows.len() > 1 {
                     sides.clear();
                     sides.extend(rows.iter().map(|row| row.below & mask != 0));
-                    last = Some([false, true].map(|below| {
-                        sides[row] = below;
-                        is_solid(sides)
-                    }));
+                    last = Some(Solidity::new(&residue.logic, rows_of, stack).across(sides, row));
                 }
                 if let Some([solid_above, solid_below]) = last
                     && solid_above != solid_below

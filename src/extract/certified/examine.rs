@@ -15,6 +15,8 @@ use crate::math::{Aabb, Interval};
 
 /// A cell with more surfaces is split without a test, until it is as small as an uncertain one.
 const CROWD: usize = 12;
+/// Planes pass in a cell of any size. Many meet along each edge of a Minkowski sum.
+const CROWD_OF_PLANES: usize = 64;
 /// So many surfaces through one point are not tested at all.
 const MAX_SURFACES: usize = 512;
 /// An uncertain cell is at least this deep.
@@ -90,7 +92,10 @@ impl<'a> Examiner<'a> {
         let (lattice, level, count) =
             (self.demands.lattice, parent.level + 1, residue.surfaces.len());
         let reach = lattice.side(level) / 2.0 + MARGIN;
-        let is_tested = count <= if level < self.uncertain_level { CROWD } else { MAX_SURFACES };
+        let is_flat = || residue.surfaces.iter().all(|surface| surface.is_plane);
+        let is_tested = count <= CROWD
+            || (count <= CROWD_OF_PLANES && is_flat())
+            || (count <= MAX_SURFACES && level >= self.uncertain_level);
         self.enclose(parent, residue, reach, is_tested);
         std::array::from_fn(|lane| {
             let Some((residue, kept)) = self.narrowed(residue, lane) else { return Fate::Plain };

@@ -24,6 +24,7 @@ mod regions;
 mod residue;
 mod section;
 mod sheet;
+mod solidity;
 mod subdivide;
 #[cfg(test)]
 mod tests;
@@ -40,12 +41,12 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::expr::{LANES, Machine, Scene};
 use crate::math::Aabb;
-use crate::math::units::Units;
+use crate::math::units::{MARGIN, Units};
 use crate::mesh::Mesh;
 pub(crate) use company::{Company, Member};
 use examine::Demands;
 use lattice::Lattice;
-pub(super) use regions::MAX_REGIONS;
+pub(super) use regions::gathered;
 use residue::Residue;
 use subdivide::{CellBudget, Subdivision};
 
@@ -68,14 +69,14 @@ pub(crate) struct Extraction {
     pub(crate) uncertain: Vec<Aabb>,
     /// Between the mesh and the true surface, both ways, if nothing is uncertain.
     pub(crate) distance: f64,
-    /// Where triangles are flat or cross even in doubles. It takes features near their precision.
+    /// How many triangles are flat or cross even in doubles. Their places are uncertain.
     pub(crate) flaws: usize,
     pub(crate) cells: usize,
 }
 
 impl Extraction {
     pub(crate) fn is_certified(&self) -> bool {
-        self.uncertain.is_empty() && self.flaws == 0
+        self.uncertain.is_empty()
     }
 }
 
@@ -137,6 +138,10 @@ fn extract_in(
     let demands = Demands { lattice: &lattice, distance, thickness: &thickness, company };
     let Rounded { mesh, facets, moved, flaws } =
         attempts::best_mesh(scene, &found, &tips, demands, tolerance, control)?;
+    if !flaws.is_empty() {
+        uncertain.extend(flaws.iter().map(|flaw| flaw.grown(MARGIN)));
+        uncertain = gathered(uncertain);
+    }
     let interpolated = found
         .leaves
         .iter()

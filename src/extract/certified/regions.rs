@@ -9,7 +9,7 @@ use crate::expr::{LANES, Lanes, Machine, Tip};
 use crate::math::Aabb;
 
 /// Beyond this, nearby regions are listed as one.
-pub(crate) const MAX_REGIONS: usize = 1000;
+const MAX_REGIONS: usize = 1000;
 /// A region is at most as long as a cube this many levels up, so that a long contact is followed.
 const SPAN_LEVELS: u8 = 4;
 
@@ -36,6 +36,23 @@ pub(super) fn around_uncertain(leaves: &[Leaf], lattice: &Lattice) -> Vec<Aabb> 
     let mut by_blocks = (SPAN_LEVELS..32)
         .map(|levels| gather(&|place| (0, cubes[place].index.map(|index| index >> levels))));
     by_blocks.find(|boxes| boxes.len() <= MAX_REGIONS).unwrap_or_default()
+}
+
+/// Joins those whose centres share a cell, in the finest grid that leaves few enough.
+pub(crate) fn gathered(mut regions: Vec<Aabb>) -> Vec<Aabb> {
+    let mut side = 1.0 / 64.0;
+    loop {
+        let cell = |region: &Aabb| {
+            <[f64; 3]>::from(region.centre() / side).map(|along| along.floor() as i64)
+        };
+        regions.sort_by_key(cell);
+        let joined = regions.chunk_by(|a, b| cell(a) == cell(b));
+        regions = joined.map(|near| near.iter().copied().fold(Aabb::EMPTY, Aabb::union)).collect();
+        if regions.len() <= MAX_REGIONS {
+            return regions;
+        }
+        side *= 2.0;
+    }
 }
 
 /// For each cone, whether nothing but the cone itself shapes the solid around its point. Then

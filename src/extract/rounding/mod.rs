@@ -123,3 +123,29 @@ pub(super) fn round<F: Copy + Sync>(
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::Vec3;
+    use crate::mesh::testing::assert_sound;
+
+    #[test]
+    fn a_speck_goes_though_its_shortest_edges_cannot_collapse() {
+        // A tetrahedron whose corner is cut off, with a spike on the cut.
+        let mut points = Vec::from_iter((0..3).map(|axis| Vec3::ith(axis, 1.0)));
+        points.extend((0..3).map(|axis| Vec3::ith(axis, 1e-12)));
+        points.push(Vec3::repeat(-3e-12));
+        let mut triangles = vec![[0, 1, 2]];
+        for [a, b] in [[0, 1], [1, 2], [2, 0]] {
+            triangles.extend([[b, a, a + 3], [b, a + 3, b + 3], [b + 3, a + 3, 6]]);
+        }
+        let mesh = Editable::new(points, triangles, vec![(); 10]);
+        let (units, precision) = (Units::OF_WORLD, Precision::Single);
+        let target = Target { units, precision, noise: GRAIN, allowance: 1e-4 };
+        let unrounded = Unrounded { mesh, ranks: vec![3; 7] };
+        let rounded = round(unrounded, target, &Control::unlimited()).unwrap().unwrap();
+        assert_sound(&rounded.mesh);
+        assert_eq!((rounded.mesh.triangles().len(), rounded.flaws.len()), (4, 0));
+    }
+}

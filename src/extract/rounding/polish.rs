@@ -78,18 +78,11 @@ impl<F: Copy + Sync> Polisher<F> {
         turns.sort_by(|first, second| {
             self.length(first[0], first[1]).total_cmp(&self.length(second[0], second[1]))
         });
-        let [mut from, mut to, _] = turns[0];
-        if self.ranks[from as usize] > self.ranks[to as usize] {
-            (from, to) = (to, from);
-        }
-        let is_short = self.length(from, to) < 2.0 * self.least;
-        let touched = if is_short && self.collapse(from, to) {
-            Some(to)
-        } else if is_short && self.collapse(to, from) {
-            Some(from)
-        } else {
-            self.flip(triangle, turns[2]).then_some(turns[2][2])
-        };
+        // In a speck, the shortest edge may be one that cannot collapse before the others have.
+        let touched = turns
+            .iter()
+            .find_map(|&[from, to, _]| self.shorten([from, to]))
+            .or_else(|| self.flip(triangle, turns[2]).then_some(turns[2][2]));
         if let Some(vertex) = touched {
             self.mesh.fan(vertex, &mut self.fans[0]);
             let is_low = |blade: &&Blade| {
@@ -98,6 +91,17 @@ impl<F: Copy + Sync> Polisher<F> {
             self.pending.extend(self.fans[0].iter().filter(is_low).map(|blade| blade.triangle));
         }
         touched.is_some()
+    }
+
+    /// Collapses an edge if it is short, and returns the end that stays.
+    fn shorten(&mut self, mut ends: [u32; 2]) -> Option<u32> {
+        ends.sort_by_key(|&end| self.ranks[end as usize]);
+        let [low, high] = ends;
+        let is_short = self.length(low, high) < 2.0 * self.least;
+        [[low, high], [high, low]]
+            .into_iter()
+            .find(|&[from, to]| is_short && self.collapse(from, to))
+            .map(|[_, to]| to)
     }
 
     fn collapse(&mut self, from: u32, to: u32) -> bool {
