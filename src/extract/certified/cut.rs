@@ -10,7 +10,7 @@ use super::section::Section;
 use super::solidity::Solidity;
 use super::tetrahedra::{Cutting, halves};
 use super::thin::Facet;
-use crate::expr::{LANES, Machine};
+use crate::expr::{LANES, Logic, Machine};
 use crate::math::{Vec3, mixed};
 
 /// Each surface is moved by up to this, so that no more of them meet in a point than must.
@@ -79,6 +79,31 @@ struct Row {
     below: u32,
 }
 
+impl Row {
+    /// Whether the values in `mask` are below zero, if they agree.
+    fn side(&self, mask: u32) -> Option<bool> {
+        match self.below & mask {
+            0 => Some(false),
+            below => (below == mask).then_some(true),
+        }
+    }
+}
+
+/// What is left of the logic between the nodes in `mask`, and the rows of its surfaces.
+fn pruned(
+    logic: &Logic,
+    rows: &[Row],
+    rows_of: &[[usize; 2]],
+    mask: u32,
+) -> (Logic, Vec<[usize; 2]>) {
+    let known = |copies: &[usize; 2]| {
+        let [first, last] = copies.map(|row| rows[row].side(mask));
+        first.filter(|_| first == last)
+    };
+    let (logic, kept) = logic.pruned(&Vec::from_iter(rows_of.iter().map(known)));
+    (logic, kept.into_iter().map(|surface| rows_of[surface]).collect())
+}
+
 #[derive(Default)]
 pub(super) struct Cutter {
     pub(super) cut: Cut,
@@ -114,8 +139,7 @@ impl Cutter {
         let mut last = None;
         for &corners in &cutting.tetrahedra {
             let mask: u32 = corners.iter().map(|&corner| 1 << corner).sum();
-            let mut crossing =
-                (0..rows.len()).filter(|&row| ![0, mask].contains(&(rows[row].below & mask)));
+            let mut crossing = (0..rows.len()).filter(|&row| rows[row].side(mask).is_none());
             let Some(row) = crossing.next() else { continue };
             let function = |row: &Row| corners.map(|corner| row.values[usize::from(corner)]);
             let place = Place { nodes: corners.map(|corner| &nodes[usize::from(corner)]), rows };
@@ -123,16 +147,7 @@ impl Cutter {
                 arrangement.functions.clear();
                 arrangement.functions.extend(rows.iter().map(function));
                 if rows.len() > FEW_ROWS {
-                    let side = |row: usize| match rows[row].below & mask {
-                        0 => Some(false),
-                        below => (below == mask).then_some(true),
-                    };
-                    let known = |&[first, last]: &[usize; 2]| {
-                        side(first).filter(|_| side(first) == side(last))
-                    };
-                    let (logic, kept) =
-                        residue.logic.pruned(&Vec::from_iter(rows_of.iter().map(known)));
-                    let kept = Vec::from_iter(kept.into_iter().map(|surface| rows_of[surface]));
+                    let (logic, kept) = pruned(&residue.logic, rows, rows_of, mask);
                     arrangement.outline(&mut Solidity::new(&logic, &kept, stack));
                 } else {
                     arrangement.outline(&mut Solidity::new(&residue.logic, rows_of, stack));
