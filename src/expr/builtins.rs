@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use nalgebra::Matrix3;
 
-use super::graph::Graph;
+use super::graph::{Graph, SLOPE_ERROR};
 use super::minkowski;
 use super::op::{Binary, Frame, Node, Unary};
 use super::primitive::Primitive;
@@ -176,13 +176,20 @@ impl Call<'_, '_> {
     }
 
     fn constant(&self, index: usize) -> Result<f64> {
-        self.graph.as_constant(self.number(index)?).ok_or_else(|| {
+        let node = self.number(index)?;
+        let value = self.graph.as_fixed(node).ok_or_else(|| {
             self.arguments[index].1.error(format!(
                 "this depends on x, y or z, where `{}` needs a constant; for such a shape, compare \
                  formulas, as in `x^2 + y^2 < z`",
                 self.usage
             ))
-        })
+        })?;
+        if self.graph.range(node).radius() > SLOPE_ERROR * value.abs().max(*LENGTHS.start()) {
+            return Err(
+                self.fault(index, "a part of this underflows; keep its numbers nearer to 1")
+            );
+        }
+        Ok(value)
     }
 
     fn length(&self, index: usize) -> Result<f64> {

@@ -11,7 +11,7 @@ use super::logic::{Gate, Logic};
 use super::op::{Frame, nested};
 use super::placed_mesh::PlacedMesh;
 use super::primitive::Primitive;
-use super::scene::{Scene, units_around, usable_bounds};
+use super::scene::{Scene, frames_of, units_around, usable_bounds};
 use super::solid::{Shape, Solid};
 use crate::control::Control;
 use crate::error::{Kind, Result};
@@ -75,6 +75,7 @@ impl Composite {
 
         let extent = splitter.parts.iter().fold(bounds, |all, part| all.union(part.1));
         let units = units_around(extent)?;
+        solid.check_placements(&frames_of(units))?;
         let operand = |(part, bounds): (Part, Aabb)| match part {
             Part::Mesh(mesh) => Ok(Operand::Mesh(mesh)),
             Part::Plain(solid) => Scene::within(&solid, bounds, units, Some(roomy), graph, control)

@@ -1,32 +1,43 @@
 //! Flattens a tree of solids into one Boolean function of smooth surfaces.
 
+use nalgebra::Vector4;
+
 use super::FIELD;
-use super::graph::Graph;
+use super::domain::{Divisor, Domain};
+use super::field::Fields;
+use super::graph::{Graph, SLOPE_ERROR};
 use super::interpret::MAX_TERMS;
 use super::kinks::{self, Piece};
 use super::logic::Gate;
-use super::op::{Binary, Frame, Node, Op, nested};
+use super::op::{Frame, Node, Op, nested};
 use super::placed_mesh::PlacedMesh;
 use super::primitive::Primitive;
 use super::scene::Tip;
-use super::solid::{Shape, Solid, least_stretch};
+use super::solid::{Shape, Solid};
 use super::surfaces::Surfaces;
 use super::tape::Tape;
+use super::zero_set::ZeroSets;
 use crate::control::{Control, Reservation};
-use crate::error::{Kind, Result};
+use crate::error::{Error, Kind, Result};
 use crate::math::polytope::{HalfSpace, Hull};
 use crate::math::{Aabb, Vec3};
 
 /// A blend adds nothing further than its width from either solid. This is a little more, and is
 /// not round, so that no surface is likely to lie just there.
 const BLEND_REACH: f64 = 1.137_291;
+/// A cone that is shorter than this share of another keeps a plane of its own to cut off its point.
+const LEAST_SHARED_HEIGHT: f64 = 1.0 / 1024.0;
+/// How far folding may have moved a linear term, in flush distances.
+const MAX_SLACK: f64 = 4.0;
+/// On a tape. The product of two such numbers is finite.
+const MAX_NUMBER: f64 = 1e150;
 const MAX_STEPS_PER_SURFACE: usize = 200_000;
 const MAX_STEPS: usize = 20_000_000;
 /// For a step on a tape, with its share of the surface and the gate.
 const BYTES_PER_STEP: usize = 256;
 
 pub(super) struct Builder<'a> {
-    graph: &'a mut Graph,
+    pub(super) graph: &'a mut Graph,
     control: &'a Control,
     pub(super) gates: Vec<Gate>,
     pub(super) surfaces: Surfaces,
@@ -62,7 +73,7 @@ impl<'a> Builder<'a> {
             {
                 let along = self.graph.axis(axis);
                 let face = self.graph.linear(along, sign, -sign * end);
-                self.side(face, &frames[1], true, true)?;
+                self.side(face, &frames[1], true, &[])?;
                 sides += 1;
             }
         }
@@ -77,13 +88,13 @@ impl<'a> Builder<'a> {
             Shape::Primitive(primitive) => self.primitive(*primitive, frames, inside),
             Shape::Convex(hull) => {
                 for face in self.faces(hull) {
-                    self.side(face, &frames[1], inside, true)?;
+                    self.side(face, &frames[1], inside, &[])?;
                 }
                 self.gates.push(Gate::of(inside, hull.sides.len()));
                 Ok(())
             }
             Shape::Mesh(mesh) => {
-                let (surface, _) = self.surfaces.add(Tape::new(vec![Op::Affine([0.0; 4])]), false);
+                let surface = self.surfaces.add_alone(Tape::new(vec![Op::Affine([0.0; 4])]));
                 self.meshes.push((surface, PlacedMesh { mesh: mesh.clone(), frame: frames[0] }));
                 self.gates.push(Gate::Side(surface as u32, inside));
                 Ok(())
@@ -99,15 +110,17 @@ impl<'a> Builder<'a> {
                 Ok(())
             }
             Shape::Blend(children, width) => {
-                let field = self.field(solid, &Frame::identity(), 1.0)?;
-                self.below_zero(field, &frames[1], inside)?;
-                if !solid.has_flat_faces {
-                    return Ok(());
+                let mut fields = Fields::new(self, &frames[1]);
+                let field = fields.of(solid)?;
+                if !solid.has_flat_faces && fields.are_faithful {
+                    return self.below_zero(field, &frames[1], inside);
                 }
                 // Keep the blend to where it adds something, so that elsewhere the solids have
                 // their own faces, which can be flush with others.
-                for child in children {
-                    let field = self.field(child, &Frame::identity(), 1.0)?;
+                let own: Vec<Node> =
+                    children.iter().map(|child| fields.of(child)).collect::<Result<_>>()?;
+                self.below_zero(field, &frames[1], inside)?;
+                for field in own {
                     let beyond = self.graph.linear(field, 1.0, -BLEND_REACH * width);
                     self.below_zero(beyond, &frames[1], inside)?;
                 }
@@ -128,27 +141,40 @@ impl<'a> Builder<'a> {
     ) -> Result<()> {
         let (faces, tip) = (primitive.faces(self.graph), primitive.tip());
         let (inward, mut numbers) = (&primitive.standard_frame(inward), Vec::new());
-        let (shared, caps) = faces.split_at(faces.len() - usize::from(tip.is_some()));
+        let (shared, cut) = faces.split_at(faces.len() - usize::from(tip.is_some()));
+        let ends = if matches!(primitive, Primitive::Cone { .. }) { &faces[1..] } else { &[] };
+        let ends =
+            Vec::from_iter(ends.iter().map(|&end| self.graph.op(end).seen_from(inward).parts().1));
         for &face in shared {
-            numbers.extend(self.side(face, inward, inside, true)?);
+            numbers.extend(self.side(face, inward, inside, &ends)?);
         }
-        if let (Some((point, around)), &[side, ..], &[cap]) = (tip, &numbers[..], caps) {
+        if let (Some((point, around)), &[side, ..], &[cap]) = (tip, &numbers[..], cut) {
             let (point, axis) = (outward.apply(point), outward.linear * point);
-            // Cones with one side and one point are cut off by one plane.
-            match self.tips.iter().find(|tip| tip.side == side && tip.axis.dot(&axis) > 0.0) {
-                Some(tip) => self.gates.push(Gate::Side(tip.cap as u32, inside)),
+            // Cones with one side and one point are cut off by one plane, unless that would take
+            // much of this one.
+            let is_shared = |tip: &&Tip| {
+                tip.side == side
+                    && tip.axis.dot(&axis) > LEAST_SHARED_HEIGHT * tip.axis.norm_squared()
+            };
+            let cap = match self.tips.iter().find(is_shared) {
+                Some(tip) => tip.cap,
                 None => {
-                    let around = around.bounds(&Frame { shift: point, ..*outward }, 0.0);
-                    let cap = self.side(cap, inward, inside, false)?;
-                    self.tips.extend(cap.map(|cap| Tip { point, axis, around, side, cap }));
+                    let (around, tape) = (
+                        around.bounds(&Frame { shift: point, ..*outward }, 0.0),
+                        self.tape(cap, inward)?,
+                    );
+                    let cap = self.surfaces.add_alone(tape);
+                    self.tips.push(Tip { point, axis, around, side, cap });
+                    cap
                 }
-            }
+            };
+            self.gates.push(Gate::Side(cap as u32, inside));
         }
         self.gates.push(Gate::of(inside, faces.len()));
         Ok(())
     }
 
-    fn faces(&mut self, hull: &Hull) -> Vec<Node> {
+    pub(super) fn faces(&mut self, hull: &Hull) -> Vec<Node> {
         let plane =
             |&HalfSpace { normal, offset }| Op::Affine([normal.x, normal.y, normal.z, -offset]);
         hull.sides.iter().map(|side| self.graph.insert(std::iter::once(plane(side)))).collect()
@@ -162,20 +188,31 @@ impl<'a> Builder<'a> {
         frame: &Frame,
         inside: bool,
     ) -> Result<()> {
-        let radicands = self.graph.radicands(function);
+        let Domain { radicands, divisors } = Domain::of(function, &mut self.zero_sets(frame))?;
         for &radicand in &radicands {
             self.below_zero(radicand, frame, !inside)?;
         }
+        for &Divisor { function, exponent } in &divisors {
+            for side in [function, self.graph.negated(function)] {
+                self.below_zero(side, frame, inside)?;
+            }
+            exponent.iter().try_for_each(|&exponent| self.below_zero(exponent, frame, !inside))?;
+            self.gates.push(Gate::of(!inside, 2 + usize::from(exponent.is_some())));
+        }
         let function = if with_zero { self.graph.negated(function) } else { function };
         self.below_zero(function, frame, inside != with_zero)?;
-        self.gates.push(Gate::of(inside, 1 + radicands.len()));
+        self.gates.push(Gate::of(inside, 1 + radicands.len() + divisors.len()));
         Ok(())
+    }
+
+    pub(super) fn zero_sets<'b>(&'b mut self, frame: &'b Frame) -> ZeroSets<'b> {
+        ZeroSets { graph: self.graph, frame, region: self.surfaces.region, control: self.control }
     }
 
     fn below_zero(&mut self, function: Node, frame: &Frame, inside: bool) -> Result<()> {
         for piece in kinks::pieces(self.graph, function) {
             match piece {
-                Piece::Function(node) => drop(self.side(node, frame, inside, true)?),
+                Piece::Function(node) => drop(self.side(node, frame, inside, &[])?),
                 Piece::Min => self.gates.push(Gate::of(!inside, 2)),
                 Piece::Max => self.gates.push(Gate::of(inside, 2)),
             }
@@ -183,79 +220,73 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// Adds the gate for one function. Returns its surface, unless it is constant.
+    /// Adds the gate for one function. Returns its surface, unless it is constant. The function
+    /// only counts where none of the scene's planes `caps` is above zero.
     fn side(
         &mut self,
         function: Node,
         frame: &Frame,
         below: bool,
-        shared: bool,
+        caps: &[[f64; 4]],
     ) -> Result<Option<usize>> {
-        let mut steps: Vec<Op> =
-            self.graph.steps_to(function).iter().map(|op| op.seen_from(frame)).collect();
-        self.count(steps.len())?;
-        if let [Op::Affine(numbers)] = &mut steps[..] {
-            let slope = Vec3::from_column_slice(&numbers[..3]);
-            if slope == Vec3::zeros() {
-                self.gates.push(Gate::of((numbers[3] < 0.0) == below, 0));
-                return Ok(None);
+        if self.graph.as_fixed(function).is_some() {
+            self.count(1)?;
+            let range = self.graph.range(function);
+            if range.lo < 0.0 && range.hi >= 0.0 {
+                return Err(out_of_range("underflow, so that a comparison cannot be decided"));
             }
-            // In two steps, as the squares may underflow.
-            *numbers = numbers.map(|number| number / slope.amax() / (slope / slope.amax()).norm());
+            self.gates.push(Gate::of((range.hi < 0.0) == below, 0));
+            return Ok(None);
         }
-        if !steps.iter().flat_map(|op| op.parts().1).all(|number| number.abs() < 1e150) {
-            let message = "the expression's sizes, factors and transforms overflow; keep its \
-                           numbers nearer to 1";
-            return Err(Kind::TooLarge.error(message).at(FIELD));
-        }
-        let (surface, same_sign) = self.surfaces.add(Tape::new(steps), shared);
+        let tape = self.tape(function, frame)?;
+        let (surface, same_sign) = self.surfaces.add(tape, caps);
         self.gates.push(Gate::Side(surface as u32, below == same_sign));
         Ok(Some(surface))
     }
 
-    /// A function that is below zero inside the solid, times `factor`.
-    fn field(&mut self, solid: &Solid, frame: &Frame, factor: f64) -> Result<Node> {
-        let own = match &solid.shape {
-            Shape::Primitive(primitive) => primitive.field(self.graph),
-            Shape::Convex(hull) => {
-                let faces = self.faces(hull);
-                faces[1..].iter().fold(faces[0], |all, &face| self.graph.max(all, face))
-            }
-            Shape::Mesh(_) => {
-                return Err(Kind::NotSupported.error("a mesh has no field").at(FIELD));
-            }
-            Shape::Formula { function, .. } => {
-                self.graph.radicands(*function).into_iter().fold(*function, |field, radicand| {
-                    let undefined = self.graph.negated(radicand);
-                    self.graph.max(field, undefined)
-                })
-            }
-            Shape::Complement(child) => {
-                let field = self.field(child, frame, factor)?;
-                return Ok(self.graph.negated(field));
-            }
-            Shape::Placed(child, own) => {
-                return self.field(child, &own[1].after(frame), factor * least_stretch(&own[0]));
-            }
-            Shape::Union(children) | Shape::Intersection(children) | Shape::Blend(children, _) => {
-                let mut all = self.field(&children[0], frame, factor)?;
-                for child in &children[1..] {
-                    let next = self.field(child, frame, factor)?;
-                    all = match solid.shape {
-                        Shape::Blend(_, width) => {
-                            self.graph.binary(Binary::Blend(width * factor), all, next)
-                        }
-                        Shape::Union(_) => self.graph.binary(Binary::Blend(0.0), all, next),
-                        _ => self.graph.max(all, next),
-                    };
-                }
-                return Ok(all);
-            }
-        };
-        let steps = self.graph.steps_to(own);
+    /// A function in the scene's units. A plane gets a unit normal.
+    fn tape(&mut self, function: Node, frame: &Frame) -> Result<Tape> {
+        let mut steps = self.steps_from(function, frame, frame)?;
+        if let [Op::Affine(numbers)] = &mut steps[..] {
+            let slope = Vec3::from_column_slice(&numbers[..3]);
+            // In two steps, as the squares may underflow.
+            *numbers = numbers.map(|number| number / slope.amax() / (slope / slope.amax()).norm());
+        }
+        if !steps.iter().flat_map(|op| op.parts().1).all(|number| number.abs() < MAX_NUMBER) {
+            return Err(out_of_range("overflow"));
+        }
+        Ok(Tape::new(steps))
+    }
+
+    /// A function's steps on the points that `frame` maps to its axes. It is refused if rounding
+    /// has moved a linear term of it within the scene, which `from_scene` maps to the same axes.
+    pub(super) fn steps_from(
+        &mut self,
+        function: Node,
+        frame: &Frame,
+        from_scene: &Frame,
+    ) -> Result<Vec<Op>> {
+        let steps = self.graph.steps_to(function);
         self.count(steps.len())?;
-        let moved = self.graph.insert(steps.iter().map(|op| op.seen_from(frame)));
-        Ok(self.graph.linear(moved, factor, 0.0))
+        let reach = (from_scene.linear.abs().column_sum() + from_scene.shift.abs()).push(1.0);
+        let nodes = if steps.len() == 1 { vec![function] } else { self.graph.nodes_to(function) };
+        for (node, op) in nodes.into_iter().zip(&steps) {
+            if !matches!(op, Op::Affine(_)) || self.graph.as_constant(node).is_some() {
+                continue;
+            }
+            let [own, seen] = [frame, from_scene].map(|frame| op.seen_from(frame).parts().1);
+            let [own, slope] =
+                [own, seen].map(|numbers| Vec3::from_column_slice(&numbers[..3]).amax());
+            if own.min(slope) < f64::MIN_POSITIVE / f64::EPSILON {
+                return Err(out_of_range("underflow"));
+            }
+            let slack =
+                Vector4::from(self.graph.numbers(node).map(|number| number.slack)).dot(&reach);
+            if slack > MAX_SLACK * self.surfaces.flush * slope + SLOPE_ERROR * seen[3].abs() {
+                return Err(out_of_range("cancel, so that rounding moves a surface"));
+            }
+        }
+        Ok(steps.iter().map(|op| op.seen_from(frame)).collect())
     }
 
     fn count(&mut self, steps: usize) -> Result<()> {
@@ -274,4 +305,11 @@ impl<'a> Builder<'a> {
             .push(self.control.budget.reserve::<[u8; BYTES_PER_STEP]>(steps, "the expression")?);
         self.control.check()
     }
+}
+
+fn out_of_range(how: &str) -> Error {
+    let message = format!(
+        "the expression's sizes, factors and transforms {how}; keep its numbers nearer to 1"
+    );
+    Kind::TooLarge.error(message).at(FIELD)
 }

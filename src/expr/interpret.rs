@@ -19,6 +19,8 @@ pub(super) const MAX_PARTS: usize = 500_000;
 const MAX_DEPTH: usize = 10_000;
 /// Of meshes, with each use counted.
 const MAX_TRIANGLES: usize = 200_000_000;
+const NO_FINITE_VALUE: &str =
+    "this has no finite value; look for a division by zero or an overflow";
 
 struct Interpreter<'a, 'text> {
     program: &'a Program<'text>,
@@ -84,16 +86,14 @@ impl<'text> Interpreter<'_, 'text> {
         }
     }
 
-    fn finite(&self, value: Value, place: Place) -> Result<Value> {
-        match value {
-            Value::Number(node)
-                if !self.graph.op(node).parts().1.iter().all(|number| number.is_finite()) =>
-            {
-                Err(place
-                    .error("this has no finite value; look for a division by zero or an overflow"))
-            }
-            _ => Ok(value),
+    fn finite(&mut self, value: Value, place: Place) -> Result<Value> {
+        let Value::Number(node) = value else { return Ok(value) };
+        if self.graph.as_fixed(node).is_some_and(|value| !value.is_finite()) {
+            return Err(place.error(NO_FINITE_VALUE));
         }
+        // What the user computes from constants is its float64 value by definition, so it is exact.
+        let constant = self.graph.as_constant(node);
+        Ok(Value::Number(constant.map_or(node, |value| self.graph.constant(value))))
     }
 
     fn compute(&mut self, term: &Term<'text>, parameters: &Arguments) -> Result<Value> {
@@ -172,9 +172,11 @@ fn operate(call: &mut Call) -> Result<Value> {
         ("+", _) => graph.binary(Binary::Add, a, b),
         ("-", _) => graph.difference(a, b),
         ("*", _) => graph.binary(Binary::Mul, a, b),
+        // The caller refuses this at the operator's place.
+        ("/", Some(0.0)) => graph.constant(f64::INFINITY),
         ("/", _) => match graph.as_constant(a).zip(constant) {
-            Some((a, b)) => graph.constant(a / b),
-            None => {
+            Some((a, b)) if a == 0.0 || (a / b).abs() >= f64::MIN_POSITIVE => graph.constant(a / b),
+            _ => {
                 let inverse = graph.unary(Unary::Recip, b);
                 graph.binary(Binary::Mul, a, inverse)
             }
@@ -182,13 +184,19 @@ fn operate(call: &mut Call) -> Result<Value> {
         ("^", Some(whole)) if whole.fract() == 0.0 && whole.abs() < 1e9 => {
             graph.whole_power(a, whole as i32)
         }
+        ("^", Some(whole)) if whole.fract() == 0.0 => {
+            let (size, odd) = (graph.unary(Unary::Abs, a), whole.rem_euclid(2.0));
+            let (even, rest) =
+                (graph.unary(Unary::Power(whole - odd), size), graph.whole_power(a, odd as i32));
+            graph.binary(Binary::Mul, even, rest)
+        }
         ("^", Some(0.5)) => return call.unary(Unary::Sqrt),
         ("^", Some(exponent)) => return call.unary(Unary::Power(exponent)),
         ("^", None) => {
             if graph.as_constant(a).is_some_and(|base| base <= 0.0) {
                 return Err(call.fault(0, "the exponent varies; give it a base above zero"));
             }
-            let logarithm = graph.unary(Unary::Log, a);
+            let logarithm = graph.unary(Unary::LogOfBase, a);
             let product = graph.binary(Binary::Mul, logarithm, b);
             graph.unary(Unary::Exp, product)
         }

@@ -139,7 +139,7 @@ pub(super) fn unary<const N: usize>(kind: Unary, inner: &Jet<N>, out: &mut Jet<N
         Unary::Sin => rule!(|u, value| u.sin(), u.cos(), -value),
         Unary::Cos => rule!(|u, value| u.cos(), -u.sin(), -value),
         Unary::Exp => rule!(|u, value| u.monotone(libm::exp), value, value),
-        Unary::Log => {
+        Unary::Log | Unary::LogOfBase => {
             rule!(|u, value| above_zero(u).monotone(libm::log), u.recip(), -u.recip().square())
         }
     }

@@ -4,6 +4,8 @@
 //! `abs(x) + y < 1` is the intersection of `x + y < 1` and `-x + y < 1`. Any other kink that lies
 //! in a plane, as in `(abs(x) - 1)^2`, gives one function for each side of that plane.
 
+use foldhash::HashMap;
+
 use super::graph::Graph;
 use super::op::{Binary, Node, Op, Unary};
 
@@ -12,6 +14,7 @@ const MAX_PRODUCT: usize = 256;
 /// Each plane doubles the pieces.
 const MAX_PLANES: usize = 6;
 const MAX_CANDIDATES: usize = 32;
+const MAX_PEELED: usize = 16;
 const MAX_DEPTH: usize = 10_000;
 const MAX_WORK: usize = 200_000;
 
@@ -50,13 +53,12 @@ impl Splitter<'_> {
         match self.graph.op(node) {
             Op::Unary(Unary::Abs, argument) => {
                 let inner = self.split(argument, depth + 1);
-                [self.through(Unary::Linear(-1.0, 0.0), false, &inner), inner, vec![Piece::Max]]
-                    .concat()
+                [self.through(Graph::negated, false, &inner), inner, vec![Piece::Max]].concat()
             }
             Op::Unary(kind, argument) => {
                 let rises = match kind {
                     Unary::Linear(factor, _) | Unary::Power(factor) => factor > 0.0,
-                    Unary::Sqrt | Unary::Exp | Unary::Log => true,
+                    Unary::Sqrt | Unary::Exp | Unary::Log | Unary::LogOfBase => true,
                     _ => return whole,
                 };
                 // A power above one smooths the kink of an absolute value.
@@ -67,7 +69,7 @@ impl Splitter<'_> {
                     return whole;
                 }
                 let inner = self.split(argument, depth + 1);
-                self.through(kind, rises, &inner)
+                self.through(|graph, piece| graph.rebuilt(node, |_| piece), rises, &inner)
             }
             Op::Binary(kind @ (Binary::Add | Binary::Blend(_)), arguments) => {
                 let [mut a, b] = arguments.map(|argument| self.split(argument, depth + 1));
@@ -102,69 +104,90 @@ impl Splitter<'_> {
         let is_worth_it = planes > 0 && self.graph.has_kink(node) && self.work < MAX_WORK;
         let steps = if is_worth_it { self.graph.steps_to(node) } else { Vec::new() };
         self.work += steps.len();
-        let Some((kink, [first, second])) = flat_kink(&steps) else {
-            return self.without_root(node, pieces);
+        let Some(step) = flat_kink(&steps) else { return self.without_root(node, pieces) };
+        let nodes = self.graph.nodes_to(node);
+        // The kink has its first value where `plane` is below zero, and its second elsewhere.
+        let (plane, values) = match self.graph.op(nodes[step]) {
+            Op::Unary(_, argument) => (argument, [self.graph.negated(argument), argument]),
+            Op::Binary(_, [a, b]) => (self.graph.difference(a, b), [a, b]),
+            Op::Affine(_) => return self.without_root(node, pieces),
         };
-        // The kink takes its first value where that is the lower.
-        for (chosen, other) in [(first, second), (second, first)] {
-            let value = if matches!(steps[kink], Op::Unary(..)) { other } else { chosen };
-            let plane = Op::Affine(std::array::from_fn(|part| chosen[part] - other[part]));
-            pieces.push(Piece::Function(self.graph.insert([plane].into_iter())));
-            let smoothed = steps
-                .iter()
-                .enumerate()
-                .map(|(step, &op)| if step == kink { Op::Affine(value) } else { op });
-            let smoothed = self.graph.insert(smoothed);
+        // Parallel or equal values have no plane between them, and one of them holds everywhere.
+        if let Some(lead) = self.graph.as_constant(plane) {
+            let smoothed = self.replaced(&nodes, step, values[usize::from(lead >= 0.0)]);
+            return self.by_sides(smoothed, planes, pieces);
+        }
+        // Rounding hides the plane between values that are all but parallel.
+        if !matches!(self.graph.op(plane), Op::Affine(_)) {
+            return self.without_root(node, pieces);
+        }
+        for (side, value) in [plane, self.graph.negated(plane)].into_iter().zip(values) {
+            pieces.push(Piece::Function(side));
+            let smoothed = self.replaced(&nodes, step, value);
             self.by_sides(smoothed, planes - 1, pieces);
             pieces.push(Piece::Max);
         }
         pieces.push(Piece::Min);
     }
 
+    /// The last of the nodes, with `value` in place of the one at `step`.
+    fn replaced(&mut self, nodes: &[Node], step: usize, value: Node) -> Node {
+        let (mut copies, mut last) = (HashMap::from_iter([(nodes[step], value)]), value);
+        for &node in &nodes[step + 1..] {
+            last = self.graph.rebuilt(node, |argument| *copies.get(&argument).unwrap_or(&argument));
+            copies.insert(node, last);
+        }
+        last
+    }
+
     /// A root is steep at zero, so a comparison with one is squared: `sqrt(s) < a` is `0 < a` and
     /// `s < a^2`. That is done where `a` is constant, or `s` passes through zero.
     fn without_root(&mut self, node: Node, pieces: &mut Vec<Piece>) {
         let graph = &mut *self.graph;
-        let peeled = |node: Node| match graph.op(node) {
-            Op::Unary(Unary::Linear(factor, constant), inner) => (inner, factor, constant),
-            _ => (node, 1.0, 0.0),
+        let radicand = |node: Node| match graph.op(node) {
+            Op::Unary(Unary::Sqrt, radicand) => Some(radicand),
+            _ => None,
         };
-        let radicand = |node: Node| {
-            if let Op::Unary(Unary::Sqrt, radicand) = graph.op(node) {
-                Some(radicand)
-            } else {
-                None
-            }
-        };
-        let (core, outer, level) = peeled(node);
+        let (core, outer) = peeled(graph, node);
         let beside = |[term, other]: [Node; 2]| {
-            let (root, factor, constant) = peeled(term);
+            let (root, inner) = peeled(graph, term);
             let radicand = radicand(root).filter(|&radicand| graph.may_be_negative(radicand))?;
-            Some((radicand, outer * factor, Some(other), outer * constant + level))
+            Some((radicand, inner, Some(other)))
         };
         let found = match graph.op(core) {
             Op::Binary(Binary::Add, [a, b]) => beside([a, b]).or_else(|| beside([b, a])),
-            _ => radicand(core).map(|radicand| (radicand, outer, None, level)),
+            _ => radicand(core).map(|radicand| (radicand, Vec::new(), None)),
         };
-        let Some((radicand, factor, other, constant)) = found else {
+        let Some((mut scaled, inner, other)) = found else {
             return pieces.push(Piece::Function(node));
         };
-        let rest = match other {
-            Some(other) => graph.linear(other, outer, constant),
-            None => graph.constant(constant),
-        };
-        let (squared, scaled) =
-            (graph.unary(Unary::Square, rest), graph.linear(radicand, factor * factor, 0.0));
+        // The node is the root times some factors, plus the value that it has without the root.
+        let (mut rest, mut rises) = (graph.constant(0.0), true);
+        for (steps, term) in [(inner, other), (outer, None)] {
+            for &step in steps.iter().rev() {
+                rest = graph.rebuilt(step, |_| rest);
+                scaled = (0..2).fold(scaled, |scaled, _| graph.scaled_as(scaled, step));
+                rises ^= graph.numbers(step)[0].value < 0.0;
+            }
+            rest = term.map_or(rest, |term| graph.binary(Binary::Add, rest, term));
+        }
+        let squared = graph.unary(Unary::Square, rest);
         let excess = graph.difference(scaled, squared);
         let (excess, join) =
-            if factor > 0.0 { (excess, Piece::Max) } else { (graph.negated(excess), Piece::Min) };
+            if rises { (excess, Piece::Max) } else { (graph.negated(excess), Piece::Min) };
         pieces.extend([Piece::Function(rest), Piece::Function(excess), join]);
     }
 
-    fn through(&mut self, kind: Unary, rises: bool, pieces: &[Piece]) -> Vec<Piece> {
+    /// Applies a step that rises or falls throughout to each function.
+    fn through(
+        &mut self,
+        step: impl Fn(&mut Graph, Node) -> Node,
+        rises: bool,
+        pieces: &[Piece],
+    ) -> Vec<Piece> {
         self.work += pieces.len();
         let map = |&piece: &Piece| match piece {
-            Piece::Function(node) => Piece::Function(self.graph.unary(kind, node)),
+            Piece::Function(node) => Piece::Function(step(self.graph, node)),
             _ if rises => piece,
             Piece::Min => Piece::Max,
             Piece::Max => Piece::Min,
@@ -173,22 +196,30 @@ impl Splitter<'_> {
     }
 }
 
-/// A step that is the least or the greatest of two affine functions, and those.
-fn flat_kink(steps: &[Op]) -> Option<(usize, [[f64; 4]; 2])> {
+/// What is under the linear steps at the top of a node, and those steps from the top down.
+fn peeled(graph: &Graph, mut node: Node) -> (Node, Vec<Node>) {
+    let mut steps = Vec::new();
+    while let (Op::Unary(Unary::Linear(..), inner), ..MAX_PEELED) = (graph.op(node), steps.len()) {
+        steps.push(std::mem::replace(&mut node, inner));
+    }
+    (node, steps)
+}
+
+/// A step that is the least or the greatest of two affine functions.
+fn flat_kink(steps: &[Op]) -> Option<usize> {
     let affine = |node: Node| {
         if let Op::Affine(numbers) = steps[node as usize] { Some(numbers) } else { None }
     };
+    // Each comes with the value that it has at its kink, if that is fixed.
     let kinks = steps.iter().enumerate().filter_map(|(step, op)| match *op {
-        Op::Unary(Unary::Abs, argument) => {
-            affine(argument).map(|own| (step, [own, own.map(|part| -part)]))
+        Op::Unary(Unary::Abs, argument) => affine(argument).map(|_| (step, Some(0.0))),
+        Op::Binary(Binary::Blend(0.0), [a, b]) => {
+            let level = [affine(a)?, affine(b)?].into_iter().find(|side| side[..3] == [0.0; 3]);
+            Some((step, level.map(|side| side[3])))
         }
-        Op::Binary(Binary::Blend(0.0), [a, b]) => Some((step, [affine(a)?, affine(b)?])),
         _ => None,
     });
-    kinks.take(MAX_CANDIDATES).find(|&(step, sides)| {
-        let level = sides.iter().find(|side| side[..3] == [0.0; 3]).map(|side| side[3]);
-        shows(steps, step, if matches!(steps[step], Op::Unary(..)) { Some(0.0) } else { level })
-    })
+    kinks.take(MAX_CANDIDATES).find(|&(step, level)| shows(steps, step, level)).map(|kink| kink.0)
 }
 
 /// Whether a step's kink reaches the result, given the value that it has there if that is fixed.

@@ -3,7 +3,11 @@
 
 mod builtins;
 mod composite;
+mod cover;
+mod domain;
+mod field;
 mod flatten;
+mod flush;
 mod graph;
 mod interpret;
 mod jet;
@@ -14,6 +18,7 @@ mod op;
 mod pieces;
 mod placed_mesh;
 mod primitive;
+mod rounded;
 mod scene;
 mod series;
 mod solid;
@@ -23,6 +28,7 @@ mod tape;
 #[cfg(test)]
 mod tests;
 mod tokens;
+mod zero_set;
 
 use std::collections::BTreeMap;
 use std::rc::Rc;

@@ -21,7 +21,7 @@ pub(super) enum Unary {
     Linear(f64, f64),
     Square,
     Sqrt,
-    /// With an exponent that is not whole.
+    /// With an exponent that is not whole, or too large to multiply out.
     Power(f64),
     Recip,
     Abs,
@@ -29,6 +29,8 @@ pub(super) enum Unary {
     Cos,
     Exp,
     Log,
+    /// The logarithm of the base of a power whose exponent varies. Such a base may be zero.
+    LogOfBase,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -98,12 +100,12 @@ impl Unary {
             Self::Sin => libm::sin(value.clamp(f64::MIN, f64::MAX)),
             Self::Cos => libm::cos(value.clamp(f64::MIN, f64::MAX)),
             Self::Exp => libm::exp(value),
-            Self::Log => libm::log(value.max(0.0)),
+            Self::Log | Self::LogOfBase => libm::log(value.max(0.0)),
         }
     }
 
     pub(super) fn needs_no_negative(self) -> bool {
-        matches!(self, Self::Sqrt | Self::Power(_) | Self::Log)
+        matches!(self, Self::Sqrt | Self::Power(_) | Self::Log | Self::LogOfBase)
     }
 }
 

@@ -19,6 +19,8 @@ use crate::math::{Aabb, Derivatives, Interval, Vec3};
 /// Surfaces that are this close, in the scene's units, are flush. It is a little more than the
 /// mesher can tell apart.
 const FLUSH: f64 = 2.5e-10;
+/// Surfaces are compared up to this share of the solid's size beyond its bounds.
+const ROOM: f64 = 0.01;
 const SIZES: std::ops::RangeInclusive<f64> = 1e-20..=1e20;
 /// Further from the origin than this many times its size, rounding takes a solid's detail.
 const MAX_REMOTENESS: f64 = 1e8;
@@ -83,12 +85,11 @@ impl Scene {
         graph: &mut Graph,
         control: &Control,
     ) -> Result<Self> {
-        let frames = [
-            Frame::scaling(Vec3::repeat(unit.recip()), -centre / unit),
-            Frame::scaling(Vec3::repeat(unit), centre),
-        ];
-
-        let surfaces = Surfaces::new(FLUSH + 8.0 * f64::EPSILON * centre.amax() / unit);
+        let frames = frames_of(units);
+        solid.check_placements(&frames)?;
+        let region = units.box_to_own(world_bounds);
+        let region = region.grown(ROOM * (region.max - region.min).max());
+        let surfaces = Surfaces::new(FLUSH + 8.0 * f64::EPSILON * centre.amax() / unit, region);
         let mut builder = Builder::new(graph, surfaces, control);
         builder.clipped(solid, clip, &frames)?;
         let Builder { gates, surfaces, tips, meshes, held, .. } = builder;
@@ -124,6 +125,14 @@ impl Scene {
             jet[part].at(0).scaled(if part == 0 { 1.0 } else { 1.0 / self.units.unit })
         })
     }
+}
+
+/// The maps from the world to a scene, and back.
+pub(super) fn frames_of(Units { centre, unit }: Units) -> [Frame; 2] {
+    [
+        Frame::scaling(Vec3::repeat(unit.recip()), -centre / unit),
+        Frame::scaling(Vec3::repeat(unit), centre),
+    ]
 }
 
 pub(super) fn units_around(bounds: Aabb) -> Result<Units> {

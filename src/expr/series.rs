@@ -72,7 +72,7 @@ fn of_unary(kind: Unary, at: f64, value: f64) -> Derivatives {
             [slope, -value, -slope]
         }
         Unary::Exp => [value; 3],
-        Unary::Log => [1.0 / at, -1.0 / (at * at), 2.0 / (at * at * at)],
+        Unary::Log | Unary::LogOfBase => [1.0 / at, -1.0 / (at * at), 2.0 / (at * at * at)],
     }
 }
 

@@ -3,8 +3,10 @@
 use std::rc::Rc;
 use std::sync::Arc;
 
-use super::op::{Frame, Node};
+use super::FIELD;
+use super::op::{Frame, Node, nested};
 use super::primitive::Primitive;
+use crate::error::{Kind, Result};
 use crate::math::polytope::Hull;
 use crate::math::{Aabb, Vec3};
 use crate::mesh::Mesh;
@@ -39,6 +41,10 @@ pub(super) enum Shape {
     Placed(Rc<Solid>, Box<[Frame; 2]>),
 }
 
+/// How far rounding in its transforms may move a part, in the scene's units.
+const MAX_DRIFT: f64 = 1e-6;
+/// For a part whose origin is further from the scene than this, that grows with the distance.
+const FAR: f64 = 1e6;
 const EVERYWHERE: Aabb = Aabb { min: Aabb::EMPTY.max, max: Aabb::EMPTY.min };
 
 impl Solid {
@@ -62,6 +68,35 @@ impl Solid {
             _ => children.iter().map(|child| child.triangles).sum(),
         };
         Rc::new(Self { shape, parts, depth, has_flat_faces, triangles })
+    }
+
+    /// Refuses transforms that cancel so far that rounding misplaces a part. The frames map from
+    /// the solid's axes to the scene's, and back.
+    pub(super) fn check_placements(&self, frames: &[Frame; 2]) -> Result<()> {
+        self.check_drift(frames, 0.0)
+    }
+
+    /// `drift` is the most that one transform so far may have lost, in the scene's units.
+    fn check_drift(&self, frames: &[Frame; 2], drift: f64) -> Result<()> {
+        match &self.shape {
+            Shape::Placed(child, own) => {
+                let inner = nested(frames, own);
+                let size = |frame: &Frame, of: Vec3| frame.linear.abs() * of + frame.shift.abs();
+                let largest = size(&own[1], size(&frames[1], Vec3::repeat(1.0)));
+                let lost = f64::EPSILON * (inner[0].linear.abs() * largest).max();
+                child.check_drift(&inner, drift.max(lost))
+            }
+            Shape::Complement(child) => child.check_drift(frames, drift),
+            Shape::Union(all) | Shape::Intersection(all) | Shape::Blend(all, _) => {
+                all.iter().try_for_each(|child| child.check_drift(frames, drift))
+            }
+            _ if drift <= MAX_DRIFT * (frames[0].shift.amax() / FAR).max(1.0) => Ok(()),
+            _ => {
+                let message = "transforms that undo each other are too large for the solid's size, \
+                               and rounding would misplace it; combine them";
+                Err(Kind::TooLarge.error(message).at(FIELD))
+            }
+        }
     }
 
     /// A box around the solid. It is infinite where no primitive confines the solid.

@@ -5,61 +5,81 @@ use std::collections::BTreeSet;
 
 use nalgebra::Matrix3;
 
+use super::flush::Pair;
 use super::jet::{AXIS_PAIRS, Lanes};
 use super::op::{Binary, Op, Unary};
 use super::tape::{Machine, Tape};
+use super::zero_set::PROBE;
 use crate::math::{Aabb, Vec3};
 
-/// Functions are compared at this point, which no model is likely to single out.
-const PROBE: [f64; 3] = [0.213_471_5, -0.378_916_3, 0.130_729_1];
-/// For functions that can only be compared step by step: the relative difference of their numbers.
-const SAME_NUMBERS: f64 = 1e-14;
 const MAX_CANDIDATES: usize = 256;
+/// Quadrics whose expansions differ by more than this are not tried for being flush.
+const NEAR_QUADRICS: f64 = 1e-3;
 
 pub(super) struct Surfaces {
     pub(super) tapes: Vec<Tape>,
-    /// Planes and quadrics within this distance of each other are one.
-    flush: f64,
+    /// Surfaces within this distance of each other are one.
+    pub(super) flush: f64,
+    /// The part of the scene in which they are compared.
+    pub(super) region: Aabb,
     expansions: Vec<Expansion>,
     by_value: BTreeSet<(u64, usize)>,
     machine: Machine,
 }
 
 /// A function around the probe, scaled to a gradient of length one and a value that is not negative.
+/// It only finds candidates.
 struct Expansion {
     value: f64,
     gradient: Vec3,
     hessian: Matrix3<f64>,
-    negated: bool,
+    scale: f64,
     is_quadric: bool,
 }
 
 impl Surfaces {
-    pub(super) fn new(flush: f64) -> Self {
-        let (tapes, expansions) = (Vec::new(), Vec::new());
-        Self { tapes, flush, expansions, by_value: BTreeSet::new(), machine: Machine::default() }
+    pub(super) fn new(flush: f64, region: Aabb) -> Self {
+        let (tapes, expansions, by_value, machine) = Default::default();
+        Self { tapes, flush, region, expansions, by_value, machine }
     }
 
     /// The number of a function's surface, and whether that surface's function has the same sign.
-    /// A surface that is not `shared` stays on its own.
-    pub(super) fn add(&mut self, tape: Tape, shared: bool) -> (usize, bool) {
+    /// The function only counts where none of the planes `caps` is above zero.
+    pub(super) fn add(&mut self, tape: Tape, caps: &[[f64; 4]]) -> (usize, bool) {
         let new = self.expand(&tape);
         let [low, high] = [-1.0, 1.0]
             .map(|sign| (new.value + sign * 1e3 * self.flush * (1.0 + new.value)).max(0.0));
         let candidates = self.by_value.range((low.to_bits(), 0)..=(high.to_bits(), usize::MAX));
-        for &(_, index) in candidates.take(if shared { MAX_CANDIDATES } else { 0 }) {
-            let old = &self.expansions[index];
-            if old.is_quadric && new.is_quadric && old.distance(&new) <= self.flush {
-                return (index, old.negated == new.negated);
-            }
-            if let Some(same_sign) = compare_steps(&self.tapes[index], &tape) {
+        for &(_, index) in candidates.take(MAX_CANDIDATES) {
+            let (old, machine) = (&self.expansions[index], &mut self.machine);
+            let (region, flush) = (self.region, self.flush);
+            let mut pair =
+                Pair { old: &self.tapes[index], new: &tape, region, caps, flush, machine };
+            let same_sign = if pair.old.as_plane().is_some() && tape.as_plane().is_some() {
+                pair.as_planes()
+            } else {
+                pair.as_alike().or_else(|| {
+                    old.is_near(&new).then(|| pair.as_quadrics(new.scale / old.scale))?
+                })
+            };
+            if let Some(same_sign) = same_sign {
                 return (index, same_sign);
             }
         }
-        self.by_value.extend(shared.then_some((new.value.to_bits(), self.tapes.len())));
+        self.by_value.insert((new.value.to_bits(), self.tapes.len()));
+        (self.push(tape, new), true)
+    }
+
+    /// The number of a new surface that stands for no other.
+    pub(super) fn add_alone(&mut self, tape: Tape) -> usize {
+        let expansion = self.expand(&tape);
+        self.push(tape, expansion)
+    }
+
+    fn push(&mut self, tape: Tape, expansion: Expansion) -> usize {
         self.tapes.push(tape);
-        self.expansions.push(new);
-        (self.tapes.len() - 1, true)
+        self.expansions.push(expansion);
+        self.tapes.len() - 1
     }
 
     fn expand(&mut self, tape: &Tape) -> Expansion {
@@ -71,46 +91,23 @@ impl Surfaces {
         for (part, [i, j]) in parts[4..].iter().zip(AXIS_PAIRS) {
             (hessian[(i, j)], hessian[(j, i)]) = (part * scale, part * scale);
         }
-        let usable = parts.iter().all(|part| (part * scale).is_finite());
+        let usable = scale != 0.0 && parts.iter().all(|part| (part * scale).is_finite());
         Expansion {
             value: if usable { parts[0] * scale } else { 0.0 },
             gradient: gradient * scale,
             hessian,
-            negated: scale < 0.0,
+            scale,
             is_quadric: usable && degree(tape) <= 2,
         }
     }
 }
 
 impl Expansion {
-    /// About how far apart two quadrics are within the scene: their difference over their slope.
-    fn distance(&self, other: &Self) -> f64 {
+    fn is_near(&self, other: &Self) -> bool {
         let difference = (self.value - other.value).abs()
             + (self.gradient - other.gradient).abs().sum()
             + (self.hessian - other.hessian).abs().sum() / 2.0;
-        if difference > 1e-3 { f64::INFINITY } else { difference / self.least_slope() }
-    }
-
-    /// On the surface, and for a cone away from its point.
-    fn least_slope(&self) -> f64 {
-        let axes = self.hessian.symmetric_eigen();
-        let (along, largest) = (axes.eigenvectors.tr_mul(&self.gradient), axes.eigenvalues.amax());
-        let (mut at_centre, mut straight, mut least_bend) = (self.value, 0.0, largest);
-        for (&bend, slope) in axes.eigenvalues.iter().zip(&along) {
-            if bend.abs() > 1e-12 * largest {
-                at_centre -= slope * slope / bend / 2.0;
-                least_bend = least_bend.min(bend.abs());
-            } else {
-                straight += slope * slope;
-            }
-        }
-        let is_saddle =
-            axes.eigenvalues.min() * axes.eigenvalues.max() < -1e-12 * largest * largest;
-        (2.0 * at_centre.abs() * least_bend + straight).sqrt().max(if is_saddle {
-            0.25
-        } else {
-            0.0
-        })
+        self.is_quadric && other.is_quadric && difference <= NEAR_QUADRICS
     }
 }
 
@@ -129,23 +126,4 @@ fn degree(tape: &Tape) -> u8 {
         }));
     }
     degrees[tape.len() - 1]
-}
-
-/// Whether two tapes have the same sign, if they are the same but for rounding and a last factor.
-fn compare_steps(first: &Tape, second: &Tape) -> Option<bool> {
-    let [(a, a_factor, a_level), (b, b_factor, b_level)] =
-        [first, second].map(|tape| match &tape.ops[..] {
-            [steps @ .., Op::Unary(Unary::Linear(factor, constant), _)] => {
-                (steps, *factor, constant / factor)
-            }
-            steps => (steps, 1.0, 0.0),
-        });
-    let are_alike = |a: [f64; 4], b: [f64; 4]| {
-        let [a, b] = [a, b].map(nalgebra::Vector4::from);
-        (a - b).amax() <= SAME_NUMBERS * a.amax()
-    };
-    let is_same =
-        |(a, b): (&Op, &Op)| a.parts().0 == b.parts().0 && are_alike(a.parts().1, b.parts().1);
-    (a.len() == b.len() && are_alike([a_level; 4], [b_level; 4]) && a.iter().zip(b).all(is_same))
-        .then_some((a_factor < 0.0) == (b_factor < 0.0))
 }

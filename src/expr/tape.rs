@@ -76,20 +76,31 @@ impl Tape {
 
 /// The steps that a node depends on, numbered from zero, and last the node itself.
 pub(super) fn steps_to(root: Node, op: impl Fn(Node) -> Op) -> Vec<Op> {
-    let (mut numbers, mut steps) = (foldhash::HashMap::<Node, Node>::default(), Vec::new());
-    let mut pending = vec![root];
+    let mut steps = Vec::new();
+    visit(root, op, |_, step| steps.push(step));
+    steps
+}
+
+/// The node of each of [`steps_to`].
+pub(super) fn nodes_to(root: Node, op: impl Fn(Node) -> Op) -> Vec<Node> {
+    let mut nodes = Vec::new();
+    visit(root, op, |node, _| nodes.push(node));
+    nodes
+}
+
+fn visit(root: Node, op: impl Fn(Node) -> Op, mut take: impl FnMut(Node, Op)) {
+    let (mut numbers, mut pending) = (foldhash::HashMap::<Node, Node>::default(), vec![root]);
     while let Some(&node) = pending.last() {
         let op = op(node);
         match op.arguments().iter().find(|argument| !numbers.contains_key(argument)) {
             Some(&argument) => pending.push(argument),
             None => {
-                steps.push(op.renumbered(|argument| numbers[&argument]));
-                numbers.insert(node, steps.len() as Node - 1);
+                take(node, op.renumbered(|argument| numbers[&argument]));
+                numbers.insert(node, numbers.len() as Node);
                 pending.pop();
             }
         }
     }
-    steps
 }
 
 impl Default for Machine {

@@ -118,7 +118,7 @@ proptest! {
 fn a_scene_holds_where_its_text_does() {
     type Truth = fn(f64, f64, f64) -> bool;
     let cases: [(&str, Truth); 16] = [
-        ("log(max(x, 0)) < -1", |x, _, _| x.max(0.0).ln() < -1.0),
+        ("log(max(x, 0)) < -1", |x, _, _| x > 0.0 && x.ln() < -1.0),
         ("1e-170 * x < 0", |x, _, _| x < 0.0),
         ("-x^2 + 2^-1^2 * 4 - y / 2 / 2 > z", |x, y, z| -(x * x) + 2.0 - y / 4.0 > z),
         ("let x = 1; let x = x + y; fn f(a, y) = a - y; f(x, z) <= 0 # note", |_, y, z| {

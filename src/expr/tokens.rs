@@ -101,6 +101,14 @@ fn first_token(text: &str) -> Result<(Token<'_>, usize), String> {
             }
             let digits = &text[..length];
             let number = digits.parse().ok().filter(|number: &f64| number.is_finite());
+            let is_written_as_zero = !digits
+                .trim_start_matches(['0', '.'])
+                .starts_with(|each: char| each.is_ascii_digit());
+            if number.is_some_and(|number| !number.is_normal()) && !is_written_as_zero {
+                return Err(format!(
+                    "`{digits:.60}` is too small for float64; write 0, or at least 3e-308"
+                ));
+            }
             number.map(|number| (Token::Number(number), length)).ok_or_else(|| {
                 format!("`{digits:.60}` is not a finite number; write one as 2, 0.5 or 1e-3")
             })
