@@ -4,19 +4,18 @@ use super::jet::{Jet, LANES};
 use crate::math::units::MARGIN;
 use crate::math::{Aabb, Interval};
 
-/// In steps of a tape on eight boxes, which is some tens of milliseconds.
-const MAX_WORK: usize = 400_000;
+/// Even a long tape is evaluated this often.
 const LEAST_BATCHES: usize = 64;
 
 /// Whether boxes that are all settled cover a region of the scene. `settled` judges up to eight at
-/// once, with tapes of so many `steps`. False means that no proof was found.
+/// once, and is called up to `batches` times. False means that no proof was found.
 pub(super) fn covers(
     region: Aabb,
-    steps: usize,
+    batches: usize,
     mut settled: impl FnMut(&[Aabb]) -> [bool; LANES],
 ) -> bool {
     let mut pending = vec![region];
-    for _ in 0..(MAX_WORK / steps).max(LEAST_BATCHES) {
+    for _ in 0..batches.max(LEAST_BATCHES) {
         let batch = pending.split_off(pending.len().saturating_sub(LANES));
         for (whole, _) in batch.iter().zip(settled(&batch)).filter(|(_, settled)| !settled) {
             let (axis, length) = (whole.max - whole.min).argmax();

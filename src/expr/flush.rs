@@ -12,6 +12,8 @@ use crate::math::{Aabb, Interval, Vec3};
 
 /// For functions that can only be compared step by step: the relative difference of their numbers.
 const SAME_NUMBERS: f64 = 1e-14;
+/// For one proof, in steps of a tape on eight boxes. It covers a torus 1,000 times as wide as thick.
+const MAX_WORK: usize = 400_000;
 
 /// A surface that is known, and a new one that it may stand for.
 pub(super) struct Pair<'a> {
@@ -97,7 +99,7 @@ impl Pair<'_> {
         same_sign: bool,
         gaps: impl Fn(&mut Machine, &[Aabb]) -> [f64; LANES],
     ) -> bool {
-        covers(self.region, self.old.len(), |boxes| {
+        covers(self.region, MAX_WORK / self.old.len(), |boxes| {
             let lanes = Lanes::of_boxes(boxes.iter().copied());
             let (old, _) = self.machine.enclose::<4>(self.old, &lanes);
             let ([new], _) = self.machine.enclose::<1>(self.new, &lanes);

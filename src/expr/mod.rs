@@ -2,6 +2,8 @@
 //! that each have a tape.
 
 mod builtins;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod comparison;
 mod composite;
 mod cover;
 mod domain;
@@ -15,6 +17,7 @@ mod kinks;
 pub(crate) mod logic;
 mod minkowski;
 mod op;
+mod parsed;
 mod pieces;
 mod placed_mesh;
 mod primitive;
@@ -37,6 +40,7 @@ use std::sync::Arc;
 pub(crate) use composite::{Composite, Operand};
 pub(crate) use jet::{AXIS_PAIRS, Jet, LANES, Lanes};
 pub(crate) use logic::Logic;
+pub(crate) use parsed::Inquiry;
 pub(crate) use scene::{Scene, Tip};
 use solid::{Shape, Solid};
 pub(crate) use tape::{Choices, Machine, Tape};

@@ -117,7 +117,19 @@ proptest! {
 #[test]
 fn a_scene_holds_where_its_text_does() {
     type Truth = fn(f64, f64, f64) -> bool;
-    let cases: [(&str, Truth); 16] = [
+    let cases: &[(&str, Truth)] = &[
+        ("y * abs(min(x, 0)) < 1", |x, y, _| y * x.min(0.0).abs() < 1.0),
+        ("y * min(abs(x), x + 1) < 1", |x, y, _| y * x.abs().min(x + 1.0) < 1.0),
+        ("let b = max(x^2 + y^2 - 1, 0)^2; 0 <= b <= 0", |x, y, _| x.hypot(y) <= 1.0),
+        ("1 / max(x^2 + y^2 - 1, 0)^2 > 0.001", |x, y, _| x.hypot(y) > 1.0),
+        ("max(x, 0)^y < 0.5", |x, y, _| (x > 0.0 || y > 0.0) && x.max(0.0).powf(y) < 0.5),
+        ("min(49 * x, 49) / 49 < 1", |x, _, _| x < 1.0),
+        ("x^3000000001 < 0.5", |x, _, _| x < 1.0),
+        ("sqrt(4 - x^2) / 3 * 0.7 < z", |x, _, z| (4.0 - x * x).sqrt() / 3.0 * 0.7 < z),
+        ("fn rod(L) = y^2 < 1 - (4 * x)^20 / L^20; union(rod(6), rod(10))", |x, y, _| {
+            y * y < 1.0 - (0.4 * x).powi(20)
+        }),
+        ("smooth_union(max(x, 0)^2 <= 0, y > 99, 1)", |x, _, _| x <= 0.0),
         ("log(max(x, 0)) < -1", |x, _, _| x > 0.0 && x.ln() < -1.0),
         ("1e-170 * x < 0", |x, _, _| x < 0.0),
         ("-x^2 + 2^-1^2 * 4 - y / 2 / 2 > z", |x, y, z| -(x * x) + 2.0 - y / 4.0 > z),
@@ -196,6 +208,42 @@ fn surfaces_that_are_equal_but_for_rounding_are_one() {
 }
 
 #[test]
+fn surfaces_with_close_numbers_stay_apart_unless_they_are_close() {
+    let curved =
+        |text: &str| scene(text).surfaces.iter().filter(|own| own.as_plane().is_none()).count();
+    assert_eq!(curved("union(x^2 + y^2 - z^2 < -1e-11, x^2 + y^2 - z^2 < 1e-11)"), 2);
+    assert_eq!(
+        curved("union(box(9, 9, 9), cone(1.0001e-5, 1e-5, 1e-4), cone(0.9001e-5, 0.9e-5, 1e-4))"),
+        2
+    );
+    assert_eq!(
+        curved("difference(x^20 + y^20 + cos(z^20) < 1 + 4e-15, x^20 + y^20 + cos(z^20) < 1)"),
+        2
+    );
+    assert_eq!(
+        curved("difference(cone(1, 0, 3), rotate(scale(cone(3, 0, 9), 1 / 3), 0, 0, 17))"),
+        1
+    );
+    assert_eq!(curved("difference(torus(7, 0.007), scale(torus(21, 0.021), 1 / 3))"), 1);
+    assert_eq!(curved("let f = sin(x) * y - z; union(f < 0, f > 0)"), 1);
+}
+
+#[test]
+fn numbers_that_rounding_would_lose_are_refused() {
+    for (text, words) in [
+        ("x + 0.5 + 1e20 - 1e20 < 0", "cancel"),
+        ("exp(-800) > 0", "underflow"),
+        ("1e-400 * x < 0", "too small"),
+        ("sphere(exp(-800) * 1e300 * 1e50)", "underflows"),
+        ("translate(translate(translate(sphere(1), 5, 0, 0), 1e20, 0, 0), -1e20, 0, 0)", "undo"),
+        ("smooth_union(1 / max(x, 0) > 1, sphere(1), 1)", "divide by zero"),
+    ] {
+        let refusal = compile(text, Some(CLIP), &Control::unlimited()).err().unwrap().to_string();
+        assert!(refusal.contains(words), "{text}: {refusal}");
+    }
+}
+
+#[test]
 fn each_derivative_along_a_line_is_the_slope_of_the_one_before() {
     const STEP: f64 = 1e-6;
     let (mut random, mut judged) = (fastrand::Rng::with_seed(2), 0);
@@ -217,4 +265,30 @@ fn each_derivative_along_a_line_is_the_slope_of_the_one_before() {
         }
     }
     assert!(judged > 1500);
+}
+
+/// `ISOGENUS_TEST_SOLIDS` sets how many solids are tried.
+#[test]
+fn a_compiled_solid_is_the_parsed_one() {
+    let count = std::env::var("ISOGENUS_TEST_SOLIDS").map_or(2000, |count| count.parse().unwrap());
+    let (mut accepted, mut compared, mut wrong) = (0, 0, Vec::new());
+    for seed in 0..count {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let text = comparison::solid(&mut |among| random.usize(..among));
+        if let Ok(outcome) = comparison::compare(&text, seed, &Control::unlimited()) {
+            (accepted, compared) = (accepted + 1, compared + outcome.compared as u64);
+            wrong.extend(
+                outcome.disagreement.map(|point| format!("{text} at {:?}", point.as_slice())),
+            );
+        }
+    }
+    println!("{accepted} of {count} solids were accepted, and compared at {compared} points");
+    wrong.sort_by_key(String::len);
+    assert!(
+        wrong.is_empty(),
+        "{} are wrong:\n{}",
+        wrong.len(),
+        wrong[..wrong.len().min(20)].join("\n")
+    );
+    assert!(accepted > count / 2 && compared > 30 * accepted);
 }

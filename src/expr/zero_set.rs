@@ -17,6 +17,8 @@ use crate::math::Aabb;
 pub(super) const PROBE: [f64; 3] = [0.213_471_5, -0.378_916_3, 0.130_729_1];
 /// How many terms and factors of one function are looked at on their own.
 const MAX_TERMS: usize = 256;
+/// For one proof, in steps of a tape on eight boxes.
+const MAX_WORK: usize = 10_000;
 
 /// Whether a tape's zeros are proven to have no volume within a region.
 pub(super) fn is_thin(tape: &Tape, region: Aabb, machine: &mut Machine) -> bool {
@@ -29,7 +31,7 @@ pub(super) fn is_thin(tape: &Tape, region: Aabb, machine: &mut Machine) -> bool 
     {
         return true;
     }
-    covers(region, tape.len(), |boxes| {
+    covers(region, MAX_WORK / tape.len(), |boxes| {
         let (jet, _) = machine.enclose::<4>(tape, &Lanes::of_boxes(boxes.iter().copied()));
         std::array::from_fn(|lane| {
             sure_side(jet[0].at(lane)).is_some() || least_slope(&jet, lane) > 0.0

@@ -8,6 +8,7 @@ pub(crate) mod octree;
 mod piece;
 mod polygon;
 mod rounding;
+pub(crate) mod safety_net;
 
 use crate::control::Control;
 use crate::error::Result;

@@ -17,6 +17,7 @@ use crate::error::{Error, Kind, Result};
 use crate::expr::{self, Compiled, Expression, Meshes, Operand};
 use crate::extract::boolean::Phase;
 use crate::extract::certified::Extraction;
+use crate::extract::safety_net::{Claim, disagreements};
 use crate::finish::{Original, Simplified, simplify};
 use crate::input::InputFile;
 use crate::math::Aabb;
@@ -109,8 +110,8 @@ impl CsgSource {
         let control = journal.control;
         journal.begin(Stage::Read)?;
         let (meshes, unit) = self.operands(find, journal)?;
-        let solid =
-            Expression { text: &self.expression, meshes: &meshes }.compile(self.clip(), control)?;
+        let expression = Expression { text: &self.expression, meshes: &meshes };
+        let solid = expression.compile(self.clip(), control)?;
         let [bounds, extent] = solid.bounds();
         let least = least_tolerance(extent);
         let tolerance =
@@ -128,6 +129,19 @@ impl CsgSource {
                 Phase::Verify => Stage::Verify,
             })
         })?;
+        if made.is_certified() {
+            let claim = Claim {
+                mesh: &made.mesh,
+                distance: made.distance,
+                uncertain: &[],
+                bounds: solid.bounds(),
+                clip: self.clip(),
+                is_complement: false,
+            };
+            made.uncertain =
+                control.within(1.0..1.0, || disagreements(expression, claim, control))?;
+            journal.warnings.extend(made.uncertain.first().map(failed_check));
+        }
         if made.mesh.triangles().is_empty() {
             return Err(emptiness(bounds, made.uncertain.first()));
         }
@@ -215,6 +229,15 @@ fn simplified(made: Extraction, tolerance: f64, control: &Control) -> Result<Ext
     let Simplified { mesh, error } =
         simplify(&original, Some(tolerance - made.distance), None, control)?;
     Ok(Extraction { mesh, distance: (made.distance + error).min(tolerance), ..made })
+}
+
+fn failed_check(region: &Aabb) -> Warning {
+    let message = format!(
+        "the mesh disagrees with the expression near {:.6?}; that is a fault in isogenus, so please \
+         report the expression",
+        region.centre().as_slice()
+    );
+    Warning::new("check_failed", message)
 }
 
 fn emptiness(bounds: Aabb, doubt: Option<&Aabb>) -> Error {

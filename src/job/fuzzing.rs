@@ -5,6 +5,7 @@ use std::time::Duration;
 use super::json;
 use super::{Destination, Job, execute, parse};
 use crate::control::{Control, Ledger};
+use crate::expr::comparison;
 use crate::input::InputFile;
 
 const MEMORY_LIMIT: u64 = 32 << 20;
@@ -13,6 +14,18 @@ const TIME_LIMIT: Duration = Duration::from_millis(200);
 /// Reads a job, with its expressions.
 pub fn read_job(text: &[u8]) -> Option<Job> {
     json::value(text).and_then(parse::job).ok()
+}
+
+/// Panics if the solid that these bytes pick is compiled to another than the parsed one.
+pub fn compare_solids(choices: &[u8]) {
+    let mut choices = choices.iter();
+    let text =
+        comparison::solid(&mut |among| choices.next().map_or(0, |&byte| usize::from(byte) % among));
+    let control = Control::new(&Ledger::new(MEMORY_LIMIT));
+    control.set_time_limit(TIME_LIMIT);
+    if let Ok(outcome) = comparison::compare(&text, 0, &control) {
+        assert_eq!(outcome.disagreement, None, "{text}");
+    }
 }
 
 /// Runs a job under tight limits, on an upload of these bytes.

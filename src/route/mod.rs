@@ -18,6 +18,7 @@ use walls::{Walls, Way};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::expr::Expression;
+use crate::extract::safety_net::{self, Claim};
 use crate::extract::{self, certified::Extraction};
 use crate::math::{Aabb, Vec3};
 use crate::mesh::{Polyhedron, least_tolerance};
@@ -34,6 +35,21 @@ pub(crate) enum Route {
 }
 
 pub(crate) fn find(
+    expression: Expression,
+    bounds: Aabb,
+    ends: [Vec3; 2],
+    tolerance: f64,
+    control: &Control,
+) -> Result<Route> {
+    Ok(match search(expression, bounds, ends, tolerance, control)? {
+        Route::Found(path) if safety_net::enters(expression, &path, bounds, control)? => {
+            Route::Unknown
+        }
+        route => route,
+    })
+}
+
+fn search(
     expression: Expression,
     bounds: Aabb,
     ends: [Vec3; 2],
@@ -57,6 +73,17 @@ pub(crate) fn find(
         let (is_certified, Extraction { mesh, uncertain, distance, flaws, .. }) =
             (made.is_certified(), made);
         if mesh.triangles().is_empty() {
+            return refusal.map(|()| Route::Unknown);
+        }
+        let claim = Claim {
+            mesh: &mesh,
+            distance: if is_certified { distance } else { distance.max(tolerance) },
+            uncertain: &uncertain,
+            bounds: free.bounds(),
+            clip: Some(bounds),
+            is_complement: true,
+        };
+        if !safety_net::disagreements(expression, claim, control)?.is_empty() {
             return refusal.map(|()| Route::Unknown);
         }
         let space = Polyhedron::new(mesh, control)?;

@@ -21,7 +21,7 @@ def test_the_store_suite(postgres, s3):
         "ISOGENUS_TEST_DATABASE_URL": postgres.url(),
         "ISOGENUS_TEST_STORAGE_URL": f"s3://{BUCKET}",
     }
-    command = ["cargo", "test", "--locked", "--release", "--lib", "--", "store::", "worker::"]
+    command = ["cargo", "test", "--locked", "--lib", "--", "store::", "worker::"]
     subprocess.run(command, cwd=ROOT, env=clean_environment() | s3.settings() | servers, check=True)
     assert int(postgres.sql("SELECT count(*) FROM pg_database WHERE datname LIKE 'test%'")) > 10
 

@@ -1,0 +1,234 @@
+//! The numbers of a parsed expression, one step for each operator and function that is written.
+
+use std::f64::consts::PI;
+
+use super::Cell;
+use crate::math::Interval;
+
+pub(super) type StepId = usize;
+
+#[derive(Clone, Copy)]
+pub(super) enum Step {
+    Constant(f64),
+    Axis(usize),
+    /// A function of one argument has it twice.
+    Apply(Operation, [StepId; 2]),
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Operation {
+    Negate,
+    Sqrt,
+    Abs,
+    Sin,
+    Cos,
+    Tan,
+    Exp,
+    Log,
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Min,
+    Max,
+    Atan2,
+}
+
+/// What a number is throughout a box.
+#[derive(Clone, Copy)]
+pub(super) enum Number {
+    Within(Interval),
+    Undefined,
+    /// It may be undefined in a part of the box.
+    Unknown,
+}
+
+/// Evaluates steps on one box at a time, each at most once.
+pub(super) struct Evaluator {
+    /// Each step's number, and the round in which it was found.
+    numbers: Vec<(Number, u64)>,
+    round: u64,
+    pending: Vec<StepId>,
+}
+
+/// The two sides of a comparison on a box.
+pub(super) struct Sides {
+    pub(super) numbers: [Number; 2],
+    /// A lower bound on all that must not be negative for them to be defined.
+    pub(super) least_radicand: f64,
+    pub(super) work: usize,
+}
+
+impl Evaluator {
+    pub(super) fn new(steps: usize) -> Self {
+        Self { numbers: vec![(Number::Unknown, 0); steps], round: 0, pending: Vec::new() }
+    }
+
+    pub(super) fn sides(&mut self, steps: &[Step], sides: [StepId; 2], cell: Cell) -> Sides {
+        let (mut work, mut least_radicand) = (0, f64::INFINITY);
+        self.round += 1;
+        self.pending.extend(sides);
+        while let Some(&step) = self.pending.last() {
+            let number = match steps[step] {
+                Step::Constant(value) => Number::Within(Interval::point(value)),
+                Step::Axis(axis) => Number::Within(cell[axis]),
+                Step::Apply(operation, arguments) => {
+                    if let Some(&open) =
+                        arguments.iter().find(|&&of| self.numbers[of].1 != self.round)
+                    {
+                        self.pending.push(open);
+                        continue;
+                    }
+                    let [a, b] = arguments.map(|of| self.numbers[of].0);
+                    if let (Operation::Sqrt | Operation::Log | Operation::Power, Number::Within(a)) =
+                        (operation, a)
+                        && !(operation == Operation::Power && b.as_whole().is_some())
+                    {
+                        least_radicand = least_radicand.min(a.lo);
+                    }
+                    work += operation.work();
+                    operation.on(a, b)
+                }
+            };
+            self.numbers[step] = (number, self.round);
+            self.pending.pop();
+        }
+        Sides { numbers: sides.map(|side| self.numbers[side].0), least_radicand, work }
+    }
+}
+
+impl Number {
+    fn as_whole(self) -> Option<f64> {
+        match self {
+            Self::Within(Interval { lo, hi }) if lo == hi && lo.fract() == 0.0 => Some(lo),
+            _ => None,
+        }
+    }
+
+    fn may_be_zero(self) -> bool {
+        !matches!(self, Self::Within(range) if !range.contains(0.0))
+    }
+}
+
+impl Operation {
+    /// Of an operator's sign or a function's name.
+    pub(super) fn named(name: &str) -> Option<Self> {
+        Some(match name {
+            "sqrt" => Self::Sqrt,
+            "abs" => Self::Abs,
+            "sin" => Self::Sin,
+            "cos" => Self::Cos,
+            "tan" => Self::Tan,
+            "exp" => Self::Exp,
+            "log" => Self::Log,
+            "+" => Self::Add,
+            "-" => Self::Subtract,
+            "*" => Self::Multiply,
+            "/" => Self::Divide,
+            "^" => Self::Power,
+            "min" => Self::Min,
+            "max" => Self::Max,
+            "atan2" => Self::Atan2,
+            _ => return None,
+        })
+    }
+
+    /// In plain float64, for the constants that primitives and transforms take.
+    pub(super) fn on_floats(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Negate => -a,
+            Self::Sqrt => a.sqrt(),
+            Self::Abs => a.abs(),
+            Self::Sin => libm::sin(a),
+            Self::Cos => libm::cos(a),
+            Self::Tan => libm::tan(a),
+            Self::Exp => libm::exp(a),
+            Self::Log => libm::log(a),
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Power => libm::pow(a, b),
+            Self::Min => a.min(b),
+            Self::Max => a.max(b),
+            Self::Atan2 => libm::atan2(a, b),
+        }
+    }
+
+    /// Whether float64 defines its result, so that there is just one on constants.
+    pub(super) fn is_correctly_rounded(self) -> bool {
+        self.work() == 1
+    }
+
+    /// Those of libm take about ten times as long as the others.
+    fn work(self) -> usize {
+        use Operation::{Atan2, Cos, Exp, Log, Power, Sin, Tan};
+        if matches!(self, Sin | Cos | Tan | Exp | Log | Power | Atan2) { 10 } else { 1 }
+    }
+
+    pub(super) fn on(self, a: Number, b: Number) -> Number {
+        use Number::{Undefined, Unknown, Within};
+        // The language drops a term that cancels before it asks where the rest is defined.
+        let may_cancel = match self {
+            Self::Subtract => !matches!((a, b), (Within(_), _) | (_, Within(_))),
+            Self::Multiply => a.may_be_zero() && b.may_be_zero(),
+            Self::Divide => a.may_be_zero() && b.may_be_zero(),
+            Self::Power => b.may_be_zero(),
+            _ => false,
+        };
+        let number = match (a, b) {
+            (Within(first), Within(second)) => self.on_ranges(first, second, b.as_whole()),
+            (Undefined, _) | (_, Undefined) => Undefined,
+            _ => Unknown,
+        };
+        if may_cancel && matches!(number, Undefined) { Unknown } else { number }
+    }
+
+    fn on_ranges(self, a: Interval, b: Interval, whole: Option<f64>) -> Number {
+        Number::Within(match self {
+            Self::Negate => -a,
+            Self::Sqrt if a.lo >= 0.0 => a.sqrt(),
+            Self::Sqrt => return undefined_if(a.hi < 0.0),
+            Self::Abs => a.abs(),
+            Self::Sin => a.sin(),
+            Self::Cos => a.cos(),
+            Self::Tan => return Self::Divide.on_ranges(a.sin(), a.cos(), None),
+            Self::Exp => a.exp(),
+            Self::Log if a.lo > 0.0 => a.ln(),
+            Self::Log => return undefined_if(a.hi <= 0.0),
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide if b.contains(0.0) => return undefined_if(b == Interval::ZERO),
+            Self::Divide => a * b.recip(),
+            Self::Power => return power(a, b, whole),
+            Self::Min => a.min(b),
+            Self::Max => -(-a).min(-b),
+            Self::Atan2 if a.meets_the_cut(b) => Interval::around(0.0, PI),
+            Self::Atan2 => a.unwound_atan2(b),
+        })
+    }
+}
+
+fn undefined_if(is_sure: bool) -> Number {
+    if is_sure { Number::Undefined } else { Number::Unknown }
+}
+
+fn power(base: Interval, exponent: Interval, whole: Option<f64>) -> Number {
+    if base.contains(0.0) && exponent.lo < 0.0 {
+        return undefined_if(base == Interval::ZERO && exponent.hi < 0.0);
+    }
+    Number::Within(match whole {
+        Some(whole) => {
+            let of = |part: Interval| part.pow(whole);
+            match (whole % 2.0 == 0.0, base.lo >= 0.0, base.hi <= 0.0) {
+                (true, ..) | (_, true, _) => of(base.abs()),
+                (.., true) => -of(-base),
+                _ => of(base).hull(-of(-base)),
+            }
+        }
+        None if base.lo >= 0.0 => base.pow(exponent.lo).hull(base.pow(exponent.hi)),
+        None => return undefined_if(base.hi < 0.0 && exponent.lo.ceil() > exponent.hi),
+    })
+}
