@@ -1,6 +1,7 @@
 //! Proofs by subdivision that the compiler needs, with a bounded effort.
 
 use super::jet::{Jet, LANES};
+use crate::control::Control;
 use crate::math::units::MARGIN;
 use crate::math::{Aabb, Interval};
 
@@ -8,14 +9,16 @@ use crate::math::{Aabb, Interval};
 const LEAST_BATCHES: usize = 64;
 
 /// Whether boxes that are all settled cover a region of the scene. `settled` judges up to eight at
-/// once, and is called up to `batches` times. False means that no proof was found.
+/// once, and is called up to `batches` times. False means that no proof was found, as
+/// when the job has to stop.
 pub(super) fn covers(
     region: Aabb,
     batches: usize,
+    control: &Control,
     mut settled: impl FnMut(&[Aabb]) -> [bool; LANES],
 ) -> bool {
     let mut pending = vec![region];
-    for _ in 0..batches.max(LEAST_BATCHES) {
+    for _ in (0..batches.max(LEAST_BATCHES)).take_while(|_| control.check().is_ok()) {
         let batch = pending.split_off(pending.len().saturating_sub(LANES));
         for (whole, _) in batch.iter().zip(settled(&batch)).filter(|(_, settled)| !settled) {
             let (axis, length) = (whole.max - whole.min).argmax();

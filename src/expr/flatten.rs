@@ -239,7 +239,7 @@ impl<'a> Builder<'a> {
             return Ok(None);
         }
         let tape = self.tape(function, frame)?;
-        let (surface, same_sign) = self.surfaces.add(tape, caps);
+        let (surface, same_sign) = self.surfaces.add(tape, caps, self.control);
         self.gates.push(Gate::Side(surface as u32, below == same_sign));
         Ok(Some(surface))
     }

@@ -8,12 +8,13 @@ use super::jet::{self, AXIS_PAIRS, Jet, LANES, Lanes};
 use super::op::{Binary, Op, Unary};
 use super::tape::{Machine, Tape};
 use super::zero_set::is_thin;
+use crate::control::Control;
 use crate::math::{Aabb, Interval, Vec3};
 
 /// For functions that can only be compared step by step: the relative difference of their numbers.
 const SAME_NUMBERS: f64 = 1e-14;
 /// For one proof, in steps of a tape on eight boxes. It covers a torus 1,000 times as wide as thick.
-const MAX_WORK: usize = 400_000;
+const MAX_WORK: usize = 4_000_000;
 
 /// A surface that is known, and a new one that it may stand for.
 pub(super) struct Pair<'a> {
@@ -24,6 +25,7 @@ pub(super) struct Pair<'a> {
     pub(super) caps: &'a [[f64; 4]],
     pub(super) flush: f64,
     pub(super) machine: &'a mut Machine,
+    pub(super) control: &'a Control,
 }
 
 /// A tape as a factor times the sum of a core and a level.
@@ -81,7 +83,7 @@ impl Pair<'_> {
             || (old.factor.abs() == new.factor.abs()
                 && old.constant * old.factor.signum() == new.constant * new.factor.signum());
         if is_same_level && old.core == new.core {
-            return (same_sign || is_thin(self.old, self.region, self.machine))
+            return (same_sign || is_thin(self.old, self.region, self.machine, self.control))
                 .then_some(same_sign);
         }
         let step = (old.level() - new.level()).abs() + f64::EPSILON * old.level().abs();
@@ -99,7 +101,7 @@ impl Pair<'_> {
         same_sign: bool,
         gaps: impl Fn(&mut Machine, &[Aabb]) -> [f64; LANES],
     ) -> bool {
-        covers(self.region, MAX_WORK / self.old.len(), |boxes| {
+        covers(self.region, MAX_WORK / self.old.len(), self.control, |boxes| {
             let lanes = Lanes::of_boxes(boxes.iter().copied());
             let (old, _) = self.machine.enclose::<4>(self.old, &lanes);
             let ([new], _) = self.machine.enclose::<1>(self.new, &lanes);

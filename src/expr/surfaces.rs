@@ -10,6 +10,7 @@ use super::jet::{AXIS_PAIRS, Lanes};
 use super::op::{Binary, Op, Unary};
 use super::tape::{Machine, Tape};
 use super::zero_set::PROBE;
+use crate::control::Control;
 use crate::math::{Aabb, Vec3};
 
 const MAX_CANDIDATES: usize = 256;
@@ -45,7 +46,12 @@ impl Surfaces {
 
     /// The number of a function's surface, and whether that surface's function has the same sign.
     /// The function only counts where none of the planes `caps` is above zero.
-    pub(super) fn add(&mut self, tape: Tape, caps: &[[f64; 4]]) -> (usize, bool) {
+    pub(super) fn add(
+        &mut self,
+        tape: Tape,
+        caps: &[[f64; 4]],
+        control: &Control,
+    ) -> (usize, bool) {
         let new = self.expand(&tape);
         let [low, high] = [-1.0, 1.0]
             .map(|sign| (new.value + sign * 1e3 * self.flush * (1.0 + new.value)).max(0.0));
@@ -54,7 +60,7 @@ impl Surfaces {
             let (old, machine) = (&self.expansions[index], &mut self.machine);
             let (region, flush) = (self.region, self.flush);
             let mut pair =
-                Pair { old: &self.tapes[index], new: &tape, region, caps, flush, machine };
+                Pair { old: &self.tapes[index], new: &tape, region, caps, flush, machine, control };
             let same_sign = if pair.old.as_plane().is_some() && tape.as_plane().is_some() {
                 pair.as_planes()
             } else {

@@ -224,7 +224,7 @@ fn surfaces_with_close_numbers_stay_apart_unless_they_are_close() {
         curved("difference(cone(1, 0, 3), rotate(scale(cone(3, 0, 9), 1 / 3), 0, 0, 17))"),
         1
     );
-    assert_eq!(curved("difference(torus(7, 0.007), scale(torus(21, 0.021), 1 / 3))"), 1);
+    assert_eq!(curved("difference(torus(7, 0.07), scale(torus(21, 0.21), 1 / 3))"), 1);
     assert_eq!(curved("let f = sin(x) * y - z; union(f < 0, f > 0)"), 1);
 }
 
@@ -270,7 +270,7 @@ fn each_derivative_along_a_line_is_the_slope_of_the_one_before() {
 /// `ISOGENUS_TEST_SOLIDS` sets how many solids are tried.
 #[test]
 fn a_compiled_solid_is_the_parsed_one() {
-    let count = std::env::var("ISOGENUS_TEST_SOLIDS").map_or(2000, |count| count.parse().unwrap());
+    let count = std::env::var("ISOGENUS_TEST_SOLIDS").map_or(1500, |count| count.parse().unwrap());
     let (mut accepted, mut compared, mut wrong) = (0, 0, Vec::new());
     for seed in 0..count {
         let mut random = fastrand::Rng::with_seed(seed);

@@ -21,7 +21,7 @@ const MAX_TERMS: usize = 256;
 const MAX_WORK: usize = 10_000;
 
 /// Whether a tape's zeros are proven to have no volume within a region.
-pub(super) fn is_thin(tape: &Tape, region: Aabb, machine: &mut Machine) -> bool {
+pub(super) fn is_thin(tape: &Tape, region: Aabb, machine: &mut Machine, control: &Control) -> bool {
     // An analytic function that is zero on an open set is zero everywhere.
     let at_probe = machine.enclose::<1>(tape, &Lanes::of_boxes([Aabb::around([PROBE.into()])]));
     let at_probe = at_probe.0[0].at(0);
@@ -31,7 +31,7 @@ pub(super) fn is_thin(tape: &Tape, region: Aabb, machine: &mut Machine) -> bool 
     {
         return true;
     }
-    covers(region, MAX_WORK / tape.len(), |boxes| {
+    covers(region, MAX_WORK / tape.len(), control, |boxes| {
         let (jet, _) = machine.enclose::<4>(tape, &Lanes::of_boxes(boxes.iter().copied()));
         std::array::from_fn(|lane| {
             sure_side(jet[0].at(lane)).is_some() || least_slope(&jet, lane) > 0.0
@@ -102,7 +102,7 @@ impl ZeroSets<'_> {
             let Piece::Function(piece) = piece else { return true };
             let steps =
                 self.graph.steps_to(piece).iter().map(|op| op.seen_from(self.frame)).collect();
-            self.control.check().is_ok() && is_thin(&Tape::new(steps), self.region, &mut machine)
+            is_thin(&Tape::new(steps), self.region, &mut machine, self.control)
         })
     }
 }

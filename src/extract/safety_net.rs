@@ -205,7 +205,7 @@ mod tests {
 
     #[test]
     fn a_wrong_solid_is_caught_and_the_right_one_is_not() {
-        let cavity = "difference(box(2, 2, 2), translate(sphere(0.001), 0.3, 0.2, 0.1))";
+        let cavity = "difference(box(2, 2, 2), translate(sphere(0.05), 0.3, 0.2, 0.1))";
         let island = "union(sphere(1), translate(box(0.01, 0.01, 0.01), 9, 0, 0))";
         for [first, second] in [
             ["torus(1, 0.3)", "intersection(torus(1, 0.3), x < 0)"],

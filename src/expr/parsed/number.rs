@@ -30,6 +30,8 @@ pub(super) enum Operation {
     Multiply,
     Divide,
     Power,
+    /// Its exponent is a whole constant, so its base may be negative.
+    WholePower,
     Min,
     Max,
     Atan2,
@@ -81,9 +83,16 @@ impl Evaluator {
                         continue;
                     }
                     let [a, b] = arguments.map(|of| self.numbers[of].0);
-                    if let (Operation::Sqrt | Operation::Log | Operation::Power, Number::Within(a)) =
-                        (operation, a)
-                        && !(operation == Operation::Power && b.as_whole().is_some())
+                    let operation = match (operation, steps[arguments[1]]) {
+                        (Operation::Power, Step::Constant(exponent)) if exponent.fract() == 0.0 => {
+                            Operation::WholePower
+                        }
+                        _ => operation,
+                    };
+                    if let (
+                        Operation::Sqrt | Operation::Log | Operation::Power,
+                        Number::Within(a),
+                    ) = (operation, a)
                     {
                         least_radicand = least_radicand.min(a.lo);
                     }
@@ -99,13 +108,6 @@ impl Evaluator {
 }
 
 impl Number {
-    fn as_whole(self) -> Option<f64> {
-        match self {
-            Self::Within(Interval { lo, hi }) if lo == hi && lo.fract() == 0.0 => Some(lo),
-            _ => None,
-        }
-    }
-
     fn may_be_zero(self) -> bool {
         !matches!(self, Self::Within(range) if !range.contains(0.0))
     }
@@ -149,7 +151,7 @@ impl Operation {
             Self::Subtract => a - b,
             Self::Multiply => a * b,
             Self::Divide => a / b,
-            Self::Power => libm::pow(a, b),
+            Self::Power | Self::WholePower => libm::pow(a, b),
             Self::Min => a.min(b),
             Self::Max => a.max(b),
             Self::Atan2 => libm::atan2(a, b),
@@ -163,8 +165,12 @@ impl Operation {
 
     /// Those of libm take about ten times as long as the others.
     fn work(self) -> usize {
-        use Operation::{Atan2, Cos, Exp, Log, Power, Sin, Tan};
-        if matches!(self, Sin | Cos | Tan | Exp | Log | Power | Atan2) { 10 } else { 1 }
+        use Operation::{Atan2, Cos, Exp, Log, Power, Sin, Tan, WholePower};
+        if matches!(self, Sin | Cos | Tan | Exp | Log | Power | WholePower | Atan2) {
+            10
+        } else {
+            1
+        }
     }
 
     pub(super) fn on(self, a: Number, b: Number) -> Number {
@@ -172,20 +178,19 @@ impl Operation {
         // The language drops a term that cancels before it asks where the rest is defined.
         let may_cancel = match self {
             Self::Subtract => !matches!((a, b), (Within(_), _) | (_, Within(_))),
-            Self::Multiply => a.may_be_zero() && b.may_be_zero(),
-            Self::Divide => a.may_be_zero() && b.may_be_zero(),
-            Self::Power => b.may_be_zero(),
+            Self::Multiply | Self::Divide => a.may_be_zero() && b.may_be_zero(),
+            Self::Power | Self::WholePower => b.may_be_zero(),
             _ => false,
         };
         let number = match (a, b) {
-            (Within(first), Within(second)) => self.on_ranges(first, second, b.as_whole()),
+            (Within(first), Within(second)) => self.on_ranges(first, second),
             (Undefined, _) | (_, Undefined) => Undefined,
             _ => Unknown,
         };
         if may_cancel && matches!(number, Undefined) { Unknown } else { number }
     }
 
-    fn on_ranges(self, a: Interval, b: Interval, whole: Option<f64>) -> Number {
+    fn on_ranges(self, a: Interval, b: Interval) -> Number {
         Number::Within(match self {
             Self::Negate => -a,
             Self::Sqrt if a.lo >= 0.0 => a.sqrt(),
@@ -193,7 +198,7 @@ impl Operation {
             Self::Abs => a.abs(),
             Self::Sin => a.sin(),
             Self::Cos => a.cos(),
-            Self::Tan => return Self::Divide.on_ranges(a.sin(), a.cos(), None),
+            Self::Tan => return Self::Divide.on_ranges(a.sin(), a.cos()),
             Self::Exp => a.exp(),
             Self::Log if a.lo > 0.0 => a.ln(),
             Self::Log => return undefined_if(a.hi <= 0.0),
@@ -202,7 +207,8 @@ impl Operation {
             Self::Multiply => a * b,
             Self::Divide if b.contains(0.0) => return undefined_if(b == Interval::ZERO),
             Self::Divide => a * b.recip(),
-            Self::Power => return power(a, b, whole),
+            Self::Power => return power(a, b, None),
+            Self::WholePower => return power(a, b, Some(b.lo)),
             Self::Min => a.min(b),
             Self::Max => -(-a).min(-b),
             Self::Atan2 if a.meets_the_cut(b) => Interval::around(0.0, PI),
