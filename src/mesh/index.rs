@@ -36,6 +36,19 @@ impl TriangleIndex {
         Ok(Self { tree: Bvh::new(items.collect(), control)?, origin, _held: held })
     }
 
+    /// Indexes boxes in the place of triangles. Returns `None` if there are none.
+    pub(super) fn over_boxes(
+        count: usize,
+        bounds: impl Fn(usize) -> Aabb,
+        control: &Control,
+    ) -> Result<Option<Self>> {
+        let diagonal = |index: usize| {
+            let Aabb { min, max } = bounds(index);
+            [min, max, max]
+        };
+        (count > 0).then(|| Self::over(count, diagonal, control)).transpose()
+    }
+
     /// For each triangle, what [`Self::rebound`] knows it by.
     pub(crate) fn places(&self) -> Vec<u32> {
         let items = self.tree.root().items;

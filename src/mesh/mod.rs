@@ -19,6 +19,7 @@ mod soup;
 #[cfg(test)]
 pub(crate) mod testing;
 mod weld;
+mod winding;
 
 use std::fmt;
 
@@ -40,6 +41,7 @@ pub(crate) use rings::open_vertices;
 pub(crate) use shells::{Shell, Survey};
 pub(crate) use soup::Soup;
 pub(crate) use weld::round_and_weld;
+pub(crate) use winding::Windings;
 
 use crate::control::{Buffer, Control, List};
 use crate::error::{Kind, Result};
