@@ -3,8 +3,9 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::extract::certified::Extraction;
+use crate::extract::certified::{Extraction, MAX_REGIONS, gathered};
 use crate::math::Aabb;
+use crate::math::units::Units;
 use crate::warning::Warning;
 
 /// What is proven of the mesh of a CSG solid.
@@ -31,8 +32,10 @@ impl Certificate {
             warnings.push(Warning::new("not_certified", message));
         }
         if *flaws > 0 {
-            let message =
-                format!("even in doubles, about {flaws} triangles are flat or cross others");
+            let message = format!(
+                "even in doubles, about {flaws} triangles are flat or cross others, or shells may \
+                 be out of place"
+            );
             warnings.push(Warning::new("precision_loss", message));
         }
         let certified = made.is_certified();
@@ -46,6 +49,40 @@ impl Certificate {
     /// For a mesh that is no longer the one that was proven.
     pub(super) fn revoke(&mut self) {
         (self.certified, self.hausdorff_bound) = (false, None);
+    }
+
+    /// Whether anything is still proven: everything, or all but the uncertain regions.
+    pub(super) fn proves_anything(&self) -> bool {
+        self.certified || !self.uncertain_regions.is_empty()
+    }
+
+    /// Makes some places uncertain, for a cause that the warning names. `bounds` are the mesh's.
+    pub(super) fn revoke_within(
+        &mut self,
+        regions: &[Aabb],
+        bounds: Aabb,
+        cause: &str,
+        warnings: &mut Vec<Warning>,
+    ) {
+        let Some(first) = regions.first().filter(|_| self.proves_anything()) else { return };
+        if self.certified {
+            let message = format!(
+                "the topology is not proven near {:.6?}, where {cause}; \
+                 `certificate.uncertain_regions` has all such places",
+                first.centre().as_slice()
+            );
+            warnings.push(Warning::new("not_certified", message));
+        }
+        self.revoke();
+        let units = Units::around(bounds);
+        let joined = |regions: Vec<Aabb>| {
+            let own = gathered(regions.into_iter().map(|each| units.box_to_own(each)).collect());
+            Vec::from_iter(own.into_iter().map(|each| units.box_to_world(each)))
+        };
+        let earlier = self.uncertain_regions.iter().map(|ends| Aabb::around(ends.map(Into::into)));
+        let all = Vec::from_iter(earlier.chain(joined(regions.to_vec())));
+        let all = if all.len() > MAX_REGIONS { joined(all) } else { all };
+        self.uncertain_regions = all.iter().map(Aabb::corners).collect();
     }
 
     pub(super) fn widen(&mut self, by: f64) {

@@ -10,6 +10,7 @@ mod flaws;
 pub(crate) mod half_edges;
 mod index;
 mod intersections;
+mod nesting;
 mod normals;
 mod places;
 mod polyhedron;
@@ -34,6 +35,7 @@ pub(crate) use index::TriangleIndex;
 pub(crate) use intersections::{
     count_self_intersections, crossing_triangles, locate_self_intersections,
 };
+pub(crate) use nesting::{Enclosure, misplaced_shells, rearranged_shells};
 pub(crate) use normals::{split_at_creases, vertex_normals};
 pub(crate) use places::Places;
 pub(crate) use polyhedron::Polyhedron;

@@ -25,6 +25,24 @@ pub(crate) fn torus(around: u32, across: u32) -> (Vec<[f64; 3]>, Vec<[u32; 3]>) 
     (points, triangles)
 }
 
+/// A cube for each centre on the x axis and half side. One with a negative half side faces inward.
+pub(crate) fn cubes(cubes: &[(f64, f64)]) -> Mesh {
+    let faces =
+        [[0, 2, 3, 1], [4, 5, 7, 6], [0, 1, 5, 4], [2, 6, 7, 3], [0, 4, 6, 2], [1, 3, 7, 5]];
+    let (mut points, mut triangles) = (Vec::new(), Vec::new());
+    for &(centre, half) in cubes {
+        for face in faces {
+            let [a, b, c, d] = face.map(|corner| corner + points.len() as u32);
+            triangles.extend([[a, b, c], [a, c, d]]);
+        }
+        points.extend((0..8).map(|corner| {
+            let [x, y, z] = [1, 2, 4].map(|bit| if corner & bit == 0 { -half } else { half });
+            [centre + x, y, z]
+        }));
+    }
+    mesh_of(&points, &triangles)
+}
+
 pub(crate) fn mesh_of(points: &[[f64; 3]], triangles: &[[u32; 3]]) -> Mesh {
     let budget = Control::unlimited().budget;
     Mesh {

@@ -78,7 +78,8 @@ pub(super) fn best_mesh(
             level_upright_faces(&mut assembly.cut.mesh, scene);
         }
         let target = Target { units, precision, noise: 2.0 * JITTER, allowance };
-        let Some(rounded) = rounding::round(assembly.cut, target, control)? else { continue };
+        let rounded = rounding::round_thinned(assembly.cut, |facet| facet.error, target, control)?;
+        let Some(rounded) = rounded else { continue };
         flaws.extend(&rounded.flaws);
         roundings += 1;
         let kept =

@@ -46,7 +46,7 @@ use crate::mesh::Mesh;
 pub(crate) use company::{Company, Member};
 use examine::Demands;
 use lattice::Lattice;
-pub(super) use regions::gathered;
+pub(crate) use regions::{MAX_REGIONS, gathered};
 use residue::Residue;
 use subdivide::{CellBudget, Subdivision};
 
@@ -69,7 +69,7 @@ pub(crate) struct Extraction {
     pub(crate) uncertain: Vec<Aabb>,
     /// Between the mesh and the true surface, both ways, if nothing is uncertain.
     pub(crate) distance: f64,
-    /// How many triangles are flat or cross even in doubles. Their places are uncertain.
+    /// How many triangles are flat or cross, or shells are misplaced, even in doubles. Their places are uncertain.
     pub(crate) flaws: usize,
     pub(crate) cells: usize,
 }
@@ -147,13 +147,12 @@ fn extract_in(
         .iter()
         .filter_map(|leaf| leaf.bound)
         .fold(0.0, |most, bound| bound.distance.max(most));
-    let thinned = facets.iter().fold(0.0, |most, facet| facet.error.max(most));
     let units = if company.is_some() { Units::OF_WORLD } else { scene.units };
     Ok(Extraction {
         mesh,
         facets: facets.iter().map(thin::Facet::lies_on).collect(),
         uncertain: uncertain.into_iter().map(|region| units.box_to_world(region)).collect(),
-        distance: (interpolated + f64::from(thinned) + moved) * units.unit,
+        distance: (interpolated + moved) * units.unit,
         flaws: flaws.len(),
         cells: cells.spent.into_inner(),
     })

@@ -9,7 +9,7 @@ use crate::expr::{LANES, Lanes, Machine, Tip};
 use crate::math::Aabb;
 
 /// Beyond this, nearby regions are listed as one.
-const MAX_REGIONS: usize = 1000;
+pub(crate) const MAX_REGIONS: usize = 1000;
 /// A region is at most as long as a cube this many levels up, so that a long contact is followed.
 const SPAN_LEVELS: u8 = 4;
 

@@ -7,7 +7,9 @@ use crate::expr::compile;
 use crate::extract::grid::Ambiguity;
 use crate::extract::grid::tests::{self as grid, contents};
 use crate::math::Vec3;
-use crate::mesh::testing::{assert_near, assert_sound, closed_topology, placed_triangles, probes};
+use crate::mesh::testing::{
+    assert_near, assert_sound, closed_topology, placed_triangles, probes, winding_number,
+};
 use crate::volume::{Selection, Volume};
 
 fn mesh_within(
@@ -254,4 +256,22 @@ fn an_exhausted_budget_is_named() {
         message(MAX_CELLS, Control::new(&crate::control::Ledger::new(1 << 20)))
             .contains("memory limit")
     );
+}
+
+#[test]
+fn thinning_leaves_a_small_cavity_in_the_solid() {
+    let (centre, control) =
+        (Vec3::new(0.210_202_7, 0.185_141_9, 0.916_066_4), Control::unlimited());
+    let text = format!(
+        "difference(0.9582^2 > x^2 + y^2 + z^2, translate(box(4.54e-5, 4.54e-5, 4.54e-5), {}, {}, {}))",
+        centre.x, centre.y, centre.z
+    );
+    let bounds = Aabb::around([Vec3::zeros()]).grown(1.0);
+    let scene = compile(&text, Some(bounds), &control).unwrap();
+    let made = extract(&scene, bounds.diagonal() / 500.0, MAX_CELLS, &control).unwrap();
+    assert!(made.is_certified());
+    assert_eq!(closed_topology(&made.mesh), (2, 0));
+    let triangles = placed_triangles(&made.mesh);
+    let beside = centre + Vec3::new(3e-5, 0.0, 0.0);
+    assert_eq!([centre, beside].map(|point| winding_number(&triangles, point)), [0, 1]);
 }

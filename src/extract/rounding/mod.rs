@@ -9,7 +9,9 @@ use crate::control::{Buffer, Control};
 use crate::error::Result;
 use crate::math::units::{GRAIN, Units, on_grid};
 use crate::math::{Aabb, binade};
-use crate::mesh::{Editable, Mesh, Positions, Shell, Survey, flawed_triangles};
+use crate::mesh::{
+    Editable, Enclosure, Mesh, Positions, Shell, Survey, flawed_triangles, misplaced_shells,
+};
 
 /// Triangles are kept this many roundings high.
 pub(super) const LEAST_HEIGHT: f64 = 4.0;
@@ -45,7 +47,7 @@ pub(super) struct Target {
 pub(super) struct Rounded<F> {
     pub(super) mesh: Mesh,
     pub(super) facets: Vec<F>,
-    /// How far the mesh has moved, at most.
+    /// How far the mesh has moved at most, with any thinning.
     pub(super) moved: f64,
     /// Around the triangles and shells that still fail the tests.
     pub(super) flaws: Vec<Aabb>,
@@ -53,7 +55,17 @@ pub(super) struct Rounded<F> {
 
 /// `None` unless the result is a closed oriented manifold.
 pub(super) fn round<F: Copy + Sync>(
+    unrounded: Unrounded<F>,
+    target: Target,
+    control: &Control,
+) -> Result<Option<Rounded<F>>> {
+    round_thinned(unrounded, |_| 0.0, target, control)
+}
+
+/// As [`round`], for a mesh whose triangles have already moved by up to `thinned`.
+pub(super) fn round_thinned<F: Copy + Sync>(
     Unrounded { mesh, ranks }: Unrounded<F>,
+    thinned: fn(&F) -> f32,
     Target { units, precision, noise, allowance }: Target,
     control: &Control,
 ) -> Result<Option<Rounded<F>>> {
@@ -69,8 +81,11 @@ pub(super) fn round<F: Copy + Sync>(
     };
 
     let all = 0..mesh.facets.len();
+    let most_thinned = mesh.facets.iter().map(thinned).fold(0.0, f32::max);
+    // An operand that has not been thinned may come from a file, with a solid within a solid.
+    let may_be_any_mesh = precision == Precision::Grid && most_thinned == 0.0;
     let (mut polisher, mut least) =
-        (Polisher::new(mesh, ranks, allowance - ulp), LEAST_HEIGHT * ulp);
+        (Polisher::new(mesh, ranks, thinned, allowance - ulp), LEAST_HEIGHT * ulp);
     polisher.polish(all.into_par_iter(), least);
     let mut last_flaws = usize::MAX;
     loop {
@@ -114,10 +129,18 @@ pub(super) fn round<F: Copy + Sync>(
             flaws.extend(
                 survey.shells.iter().filter(is_crushed).map(|shell| units.box_to_own(shell.bounds)),
             );
+            // Both a wall and the shell that it may have passed over have been rounded.
+            let reaches = || {
+                let reaches = polisher.reaches();
+                used.iter().map(|&each| (reaches[each as usize] + 2.0 * ulp) * units.unit).collect()
+            };
+            let enclosure = if may_be_any_mesh { Enclosure::Unknown } else { Enclosure::Once };
+            let misplaced = misplaced_shells(&mesh, &survey, enclosure, reaches, control)?;
+            flaws.extend(misplaced.into_iter().map(|bounds| units.box_to_own(bounds)));
             return Ok(Some(Rounded {
                 mesh,
                 facets: kept.iter().map(|&triangle| polisher.mesh.facets[triangle]).collect(),
-                moved: polisher.drift() + ulp,
+                moved: f64::from(most_thinned) + polisher.drift() + ulp,
                 flaws,
             }));
         }
@@ -128,7 +151,34 @@ pub(super) fn round<F: Copy + Sync>(
 mod tests {
     use super::*;
     use crate::math::Vec3;
-    use crate::mesh::testing::assert_sound;
+    use crate::mesh::testing::{assert_sound, cubes};
+
+    /// How many flaws there are among cubes whose triangles were all thinned by some distance.
+    fn flaws_among(given: &[(f64, f64)], thinned: f32, precision: Precision) -> usize {
+        let mesh = cubes(given);
+        let (points, triangles) = (mesh.vertices().map(Into::into).collect(), mesh.triangles());
+        let unrounded = Unrounded {
+            mesh: Editable::new(points, triangles.to_vec(), vec![thinned; triangles.len()]),
+            ranks: vec![3; mesh.vertex_count()],
+        };
+        let target = Target { units: Units::OF_WORLD, precision, noise: GRAIN, allowance: 1e-4 };
+        let rounded = round_thinned(unrounded, |&error| error, target, &Control::unlimited());
+        rounded.unwrap().unwrap().flaws.len()
+    }
+
+    #[test]
+    fn a_shell_that_may_have_changed_sides_is_a_flaw() {
+        assert_eq!(flaws_among(&[(0.0, 0.5), (0.6, -0.01)], 0.0, Precision::Single), 1);
+        let between = [(-0.5, 0.5), (0.51, 0.5), (-0.02, -0.01)];
+        assert_eq!(flaws_among(&between, 0.0, Precision::Single), 0);
+        assert_eq!(flaws_among(&between, 0.05, Precision::Single), 1);
+    }
+
+    #[test]
+    fn only_an_operand_may_have_a_solid_within_a_solid() {
+        let flaws = |precision| flaws_among(&[(0.0, 0.5), (0.0, 0.25)], 0.0, precision);
+        assert_eq!([Precision::Grid, Precision::Double].map(flaws), [0, 1]);
+    }
 
     #[test]
     fn a_speck_goes_though_its_shortest_edges_cannot_collapse() {

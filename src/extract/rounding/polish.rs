@@ -16,20 +16,49 @@ pub(super) struct Polisher<F> {
     allowance: f64,
     /// For each vertex, how far the surface around it has moved.
     drifts: Vec<f64>,
+    /// How far a triangle had moved before polishing.
+    thinned: fn(&F) -> f32,
+    /// For each vertex, the most that `thinned` gave for the triangles that its own have replaced.
+    inherited: Vec<f32>,
     least: f64,
     fans: [Vec<Blade>; 2],
     pending: VecDeque<usize>,
 }
 
 impl<F: Copy + Sync> Polisher<F> {
-    pub(super) fn new(mesh: Editable<F>, ranks: Vec<u8>, allowance: f64) -> Self {
+    pub(super) fn new(
+        mesh: Editable<F>,
+        ranks: Vec<u8>,
+        thinned: fn(&F) -> f32,
+        allowance: f64,
+    ) -> Self {
+        let inherited = vec![0.0; ranks.len()];
         let (drifts, (fans, pending)) = (vec![0.0; ranks.len()], Default::default());
-        Self { mesh, ranks, allowance, drifts, least: 0.0, fans, pending }
+        Self { mesh, ranks, allowance, drifts, thinned, inherited, least: 0.0, fans, pending }
     }
 
     /// How far the surface has moved at most.
     pub(super) fn drift(&self) -> f64 {
         self.drifts.iter().copied().fold(0.0, f64::max)
+    }
+
+    /// For each vertex, a distance such that no triangle has moved further, by thinning and by
+    /// polishing, than the largest at its corners.
+    pub(super) fn reaches(&self) -> Vec<f64> {
+        let mut reaches = vec![0.0_f64; self.drifts.len()];
+        for (triangle, facet) in self.mesh.facets.iter().enumerate() {
+            let Some(corners) = self.mesh.corners(triangle) else { continue };
+            let (mut thinned, mut drift) = ((self.thinned)(facet), 0.0_f64);
+            for corner in corners {
+                thinned = thinned.max(self.inherited[corner as usize]);
+                drift = drift.max(self.drifts[corner as usize]);
+            }
+            for corner in corners {
+                let reach = &mut reaches[corner as usize];
+                *reach = reach.max(f64::from(thinned) + drift);
+            }
+        }
+        reaches
     }
 
     /// Works on those of the triangles that are lower than `least`, and on what that leaves so low.
@@ -114,11 +143,14 @@ impl<F: Copy + Sync> Polisher<F> {
             let normal = |[a, b, c]: Triangle| (b - a).cross(&(c - a));
             height(after) >= self.least && normal(before).dot(&normal(after)) < 0.0
         };
+        let facets = fan.iter().map(|blade| &self.mesh.facets[blade.triangle]);
+        let inherited = facets.map(self.thinned).fold(self.inherited[from as usize], f32::max);
         let done = drift <= self.allowance
             && !fan.iter().any(turns_over)
             && self.mesh.collapse(from, to, fan, other);
         if done {
             self.drifts[to as usize] = self.drifts[to as usize].max(drift);
+            self.inherited[to as usize] = self.inherited[to as usize].max(inherited);
         }
         done
     }
@@ -129,7 +161,11 @@ impl<F: Copy + Sync> Polisher<F> {
         self.mesh.fan(b, &mut self.fans[0]);
         let Some(&beyond) = self.fans[0].iter().find(|blade| blade.from == a) else { return false };
         let (d, low) = (beyond.to, |corners: [u32; 3]| height(self.mesh.placed(corners)));
-        let drift = self.drifts[c as usize] + low([a, b, c]);
+        // The point of the long side that moves to the third corner has drifted with that side.
+        let [from, to, third] = self.mesh.placed([a, b, c]);
+        let share = (third - from).dot(&(to - from)) / (to - from).norm_squared();
+        let on_side = (1.0 - share) * self.drifts[a as usize] + share * self.drifts[b as usize];
+        let drift = self.drifts[c as usize].max(on_side) + low([a, b, c]);
         let shortens = low([b, a, d]) < self.least && self.length(c, d) < self.length(a, b);
         let raises = low([a, d, c]).min(low([d, b, c])) > 2.0 * low([a, b, c]);
         self.mesh.fan(c, &mut self.fans[0]);
@@ -140,6 +176,9 @@ impl<F: Copy + Sync> Polisher<F> {
             return false;
         }
         self.drifts[c as usize] = drift;
+        let own = [triangle, beyond.triangle].map(|each| (self.thinned)(&self.mesh.facets[each]));
+        let inherited = [a, b, c].map(|corner| self.inherited[corner as usize]);
+        self.inherited[c as usize] = own.into_iter().chain(inherited).fold(0.0, f32::max);
         self.mesh.replace([triangle, beyond.triangle], [[a, d, c], [d, b, c]]);
         true
     }

@@ -14,9 +14,11 @@ pub(crate) use smooth::SmoothStage;
 use super::Job;
 use super::journal::{Journal, Stage};
 use super::stages::Surface;
+use crate::control::Control;
 use crate::error::Result;
 use crate::finish::{Original, Sharpness, Texture};
-use crate::mesh::{Mesh, Survey};
+use crate::math::Aabb;
+use crate::mesh::{Mesh, Survey, rearranged_shells};
 use crate::topology::{Sweep, require_manifold};
 use crate::trim::Carrier;
 
@@ -138,9 +140,45 @@ impl Run<'_, '_> {
             surface.carrier = Carrier::Triangles;
         }
         surface.carrier.follow(&surface.mesh, &mesh, control)?;
-        surface.certificate.iter_mut().for_each(|certificate| certificate.widen(distance));
+        if let Some(certificate) = surface.certificate.as_mut().filter(|own| own.certified) {
+            certificate.widen(distance);
+            let changed = changed_shells((&surface.mesh, &survey), &mesh, &control.muted())?;
+            let (bounds, warnings) = (survey.total().bounds, &mut self.journal.warnings);
+            let cause = format!("the shells changed when the mesh was {participle}");
+            certificate.revoke_within(&changed, bounds, &cause, warnings);
+        }
         (surface.mesh, surface.levels) = (mesh, levels);
         (surface.sweep, surface.survives_rounding) = (Sweep::Geodesic, false);
         Ok(report)
+    }
+}
+
+/// The bounds of the shells whose genus or nesting a stage has changed. Each of its edits was
+/// tested on its own, and this tests what they add up to.
+fn changed_shells(before: (&Mesh, &Survey), mesh: &Mesh, control: &Control) -> Result<Vec<Aabb>> {
+    let survey = Survey::of(mesh, control)?;
+    if !(survey.watertight && survey.manifold && survey.oriented) {
+        return Ok(vec![survey.total().bounds]);
+    }
+    let [old, new] = rearranged_shells([before, (mesh, &survey)], control)?;
+    let old = old.into_iter().map(|shell| before.1.shells[shell].bounds);
+    Ok(old.chain(new.into_iter().map(|shell| survey.shells[shell].bounds)).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mesh::testing::cubes;
+
+    #[test]
+    fn a_cavity_that_a_stage_leaves_outside_is_found() {
+        let (before, control) = (cubes(&[(0.0, 1.0), (0.9, -0.01)]), Control::unlimited());
+        let survey = Survey::of(&before, &control).unwrap();
+        let changed = |half: f64| {
+            let after = cubes(&[(0.0, half), (0.9, -0.01)]);
+            changed_shells((&before, &survey), &after, &control).unwrap()
+        };
+        assert_eq!(changed(0.95), []);
+        assert!(changed(0.8).contains(&survey.shells[1].bounds));
     }
 }
