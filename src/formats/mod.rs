@@ -6,7 +6,7 @@ pub(crate) mod text;
 mod volume;
 mod xml;
 
-pub(crate) use mesh::{Colour, MeshFile, MeshFormat, Model, read_mesh, tint};
+pub(crate) use mesh::{Colour, Loss, MeshFile, MeshFormat, Model, Stored, read_mesh, tint};
 pub(crate) use octree::read_octree;
 #[cfg(feature = "server")]
 pub(crate) use volume::with_data_files;

@@ -6,6 +6,7 @@ mod certificate;
 #[cfg(feature = "server")]
 mod contents;
 mod csg_source;
+mod damage;
 mod document;
 mod expect;
 mod faults;

@@ -1,13 +1,17 @@
-//! Tells the user what becomes of a mesh with doubles in the formats that have none.
+//! Tells the user what becomes of a mesh in the formats that round it, and keeps the certificate
+//! true of every file.
 
+use super::damage::Damage;
 use super::journal::Journal;
 use super::stages::Surface;
 use crate::error::{Kind, Result};
 use crate::extract::grid::Rounding;
-use crate::formats::MeshFormat;
-use crate::math::triangle::is_degenerate;
-use crate::mesh::{Survey, corners, count_self_intersections, round_and_weld, with_points};
+use crate::formats::{Loss, MeshFormat};
+use crate::math::Aabb;
+use crate::mesh::round_and_weld;
 use crate::warning::Warning;
+
+const ADVICE: &str = "use PLY, or move the mesh nearer to zero";
 
 /// The coarsest rounding among the formats.
 pub(super) fn needed_by(formats: &[MeshFormat]) -> Rounding {
@@ -26,59 +30,64 @@ pub(super) fn account_for(
     formats: &[MeshFormat],
     journal: &mut Journal,
 ) -> Result<()> {
-    const ADVICE: &str = "use PLY, or move the mesh nearer to zero";
-    if !surface.mesh.has_doubles() {
-        return Ok(());
+    if surface.mesh.has_doubles() {
+        journal.warnings.push(Warning::new(
+            "double_precision",
+            "float32 is too coarse for this mesh: PLY, OBJ, OFF and 3MF get doubles, GLB gets a \
+             translated node, and STL is rounded",
+        ));
     }
-    journal.warnings.push(Warning::new(
-        "double_precision",
-        "float32 is too coarse for this mesh: PLY, OBJ, OFF and 3MF get doubles, GLB gets a \
-         translated node, and STL is rounded",
-    ));
-    if !formats.contains(&MeshFormat::Stl) {
-        if !surface.survives_rounding && formats.contains(&MeshFormat::Glb) {
-            let message = "float32 may merge or cross triangles in the GLB; PLY keeps them apart";
-            journal.warnings.push(Warning::new("precision_loss", message));
+    let mut moved = 0.0_f64;
+    for loss in Loss::ALL {
+        let lossy = formats.iter().filter(|format| format.loss(&surface.mesh) == Some(loss));
+        let names = Vec::from_iter(lossy.map(|format| format.extension().to_uppercase()));
+        // Shortest digits give the mesh itself to a reader of float32, so they matter only to a
+        // proof, which must hold for every reader.
+        let matters = match loss {
+            Loss::Digits => surface.certificate.as_ref().is_some_and(|own| own.proves_anything()),
+            Loss::AboutCentre | Loss::InPlace => !surface.survives_rounding,
+        };
+        if matters && !names.is_empty() {
+            moved = moved.max(examine(surface, loss, &names.join(" and "), journal)?);
         }
-        return Ok(());
     }
+    surface.certificate.iter_mut().for_each(|certificate| certificate.widen(moved));
 
-    let control = journal.control;
-    let (rounded, mut is_damaged) = (round_and_weld(&surface.mesh, control)?, false);
-    if !surface.survives_rounding {
-        let merged = surface.mesh.vertex_count() - rounded.vertex_count();
-        let flat = with_points!(rounded, points => {
-            rounded.triangles().iter().filter(|&&each| is_degenerate(&corners(points, each))).count()
-        });
-        let flat = flat + surface.mesh.triangles().len() - rounded.triangles().len();
-        let crossing = count_self_intersections(&rounded, control)?;
-        is_damaged = merged + flat > 0 || crossing > 0;
-        if is_damaged {
-            let still = if Survey::of(&rounded, control)?.manifold {
-                "a manifold"
-            } else {
-                "not a manifold"
-            };
-            let message = format!(
-                "in the STL, float32 merges {merged} vertices, flattens {flat} triangles and makes \
-                 {crossing} pairs cross, and what is left is {still}; {ADVICE}"
-            );
-            journal.warnings.push(Warning::new("precision_loss", message));
-        }
-    }
-    if formats == [MeshFormat::Stl] {
+    if formats == [MeshFormat::Stl] && surface.mesh.has_doubles() {
+        let rounded = round_and_weld(&surface.mesh, journal.control)?;
         if rounded.triangles().is_empty() {
             let message =
                 format!("the surface is empty once rounded to the float32 of STL; {ADVICE}");
             return Err(Kind::EmptySurface.error(message));
         }
-        let reach = rounded.vertices().flatten().fold(0.0, |most, along| along.abs().max(most));
-        match &mut surface.certificate {
-            Some(certificate) if is_damaged => certificate.revoke(),
-            Some(certificate) => certificate.widen(reach * f64::from(f32::EPSILON)),
-            None => {}
-        }
         (surface.mesh, surface.colours) = (rounded, None);
     }
     Ok(())
+}
+
+/// Reports any damage in the named files, and returns how far their vertices are from the mesh's.
+fn examine(surface: &mut Surface, loss: Loss, files: &str, journal: &mut Journal) -> Result<f64> {
+    let (control, mesh) = (journal.control.muted(), &surface.mesh);
+    let bounds = Aabb::around(mesh.vertices().map(Into::into));
+    let stored = loss.apply(mesh, bounds, &control)?;
+    let Damage { flat, crossing, shells, regions } = Damage::of(mesh, &stored, &control)?;
+    if regions.is_empty() {
+        return Ok(stored.moved);
+    }
+    let (cause, advice) = match loss {
+        Loss::InPlace => ("float32", ADVICE),
+        Loss::AboutCentre => ("float32", "use PLY"),
+        Loss::Digits => ("reading the digits as doubles", "read them as float32, or use PLY"),
+    };
+    let shells = if shells { ", and turns or displaces a shell" } else { "" };
+    let message = format!(
+        "in the {files}, {cause} flattens {flat} triangles and makes {crossing} touch or cross \
+         others{shells}; {advice}"
+    );
+    journal.warnings.push(Warning::new("precision_loss", message));
+    if let Some(certificate) = &mut surface.certificate {
+        let cause = format!("rounding damages the {files}");
+        certificate.revoke_within(&regions, bounds, &cause, &mut journal.warnings);
+    }
+    Ok(stored.moved)
 }

@@ -156,3 +156,43 @@ fn the_report_tells_what_an_stl_loses() {
         (&json!(false), &Value::Null)
     );
 }
+
+fn solid_in(expression: &str, formats: &[&str]) -> Value {
+    let source = json!({ "type": "csg", "expression": expression });
+    let job = json!({ "source": source, "output": { "formats": formats } });
+    json!(Scratch::new().run(&job).unwrap().report())
+}
+
+#[test]
+fn a_format_that_closes_a_slit_revokes_the_certificate() {
+    let slit = "difference(box(2, 2, 2), translate(box(1e-8, 3, 3), 0.7, 0, 0))";
+    let exact = solid_in(slit, &["ply", "obj", "off", "3mf"]);
+    assert_eq!(exact["certificate"]["certified"], true);
+    for formats in [&["glb"][..], &["stl"], &["ply", "glb"], &["ply", "stl"]] {
+        let report = solid_in(slit, formats);
+        assert_eq!(warnings(&report)[..3], ["double_precision", "precision_loss", "not_certified"]);
+        let certificate = &report["certificate"];
+        assert_eq!(certificate["certified"], false);
+        assert_eq!(certificate["hausdorff_bound"], Value::Null);
+        let holds_slit = |region: &Value| {
+            (region[0][0].as_f64().unwrap()..=region[1][0].as_f64().unwrap()).contains(&0.7)
+        };
+        let regions = certificate["uncertain_regions"].as_array().unwrap();
+        assert!(!regions.is_empty() && regions.iter().all(holds_slit), "{regions:?}");
+    }
+}
+
+#[test]
+fn the_bound_covers_the_coarsest_format() {
+    let bound = |expression: &str, formats: &[&str]| {
+        solid_in(expression, formats)["certificate"]["hausdorff_bound"].as_f64().unwrap()
+    };
+    // Float32 has steps of 1/16 here, so both faces across x move by 1/40.
+    let far = "translate(box(2, 2, 2), 1000000.1, 0, 0)";
+    assert!(bound(far, &["ply", "glb"]) < 1e-6);
+    assert!((bound(far, &["ply", "stl", "glb"]) - 0.025).abs() < 1e-6);
+
+    let near = "box(0.2, 1, 1)";
+    let digits = bound(near, &["obj"]) - bound(near, &["ply"]);
+    assert!((digits - (f64::from(0.1_f32) - 0.1)).abs() < 1e-15, "{digits}");
+}

@@ -8,6 +8,7 @@ mod ply;
 mod read;
 mod records;
 mod stl;
+mod stored;
 mod three_mf;
 mod words;
 
@@ -18,6 +19,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub(crate) use read::{MeshFile, read_mesh};
+pub(crate) use stored::{Loss, Stored};
 
 use crate::control::Meter;
 use crate::math::Aabb;

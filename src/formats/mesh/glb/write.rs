@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 use super::{FLOAT, GENERATOR, UNSIGNED_BYTE, UNSIGNED_INT};
 use crate::control::{Buffer, Control, Meter};
 use crate::error::{Kind, Result};
-use crate::formats::mesh::{Colour, Model, records, tint};
+use crate::formats::mesh::{Colour, Loss, Model, records, tint};
 use crate::math::Vec3;
 use crate::mesh::{Mesh, Positions, split_at_creases, vertex_normals, widen};
 
@@ -81,7 +81,7 @@ impl<'a> Shaded<'a> {
 
     /// glTF has no doubles. They are stored about their centre, and the node moves them back.
     fn translation(&self) -> Option<Vec3> {
-        self.mesh().has_doubles().then(|| self.model.bounds.centre())
+        self.mesh().has_doubles().then(|| Loss::AboutCentre.origin(self.model.bounds))
     }
 
     fn stored(&self, point: Vec3) -> [f32; 3] {
