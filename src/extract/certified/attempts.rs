@@ -12,7 +12,7 @@ use super::lattice::FLOOR;
 use super::subdivide::{Found, Leaf};
 use super::tetrahedra::Grading;
 use super::thin::Facet;
-use super::{ROUNDING_SHARE, THINNING_SHARE};
+use super::{ROUNDING_SHARE, THINNING_SHARE, noise};
 use crate::control::Control;
 use crate::error::{Kind, Result};
 use crate::expr::Scene;
@@ -30,8 +30,9 @@ const MAX_FLAWS: usize = 500;
 /// Thinning stays within this many times a cell's own error, as the walls near it may be that close.
 pub(super) const THINNING_REACH: f64 = 8.0;
 
-/// The mesh with the fewest flaws. `tips` are as the [`Assembler`] takes them. In company,
-/// it is on the grid and in the scene's units.
+/// The mesh with the fewest flaws, and the leaves in which rounding at its nodes is too large for
+/// the proof. `tips` are as the [`Assembler`] takes them. In company, the mesh is on the grid and
+/// in the scene's units.
 pub(super) fn best_mesh(
     scene: &Scene,
     Found { leaves, split, .. }: &Found,
@@ -39,9 +40,9 @@ pub(super) fn best_mesh(
     Demands { lattice, thickness, company, .. }: Demands,
     tolerance: f64,
     control: &Control,
-) -> Result<Rounded<Facet>> {
-    let (mut best, mut flaws, mut roundings): (Option<Rounded<Facet>>, Vec<Aabb>, _) =
-        (None, Vec::new(), 0);
+) -> Result<(Rounded<Facet>, Vec<Aabb>)> {
+    let mut best: Option<(Rounded<Facet>, Vec<Aabb>)> = None;
+    let (mut flaws, mut roundings) = (Vec::<Aabb>::new(), 0);
     let (mut grading, mut finer) = (Grading::of(split.iter(), control)?, Vec::new());
     for attempt in 0..MAX_ATTEMPTS {
         let shift = |surface: u64| {
@@ -62,11 +63,8 @@ pub(super) fn best_mesh(
             })
         };
         let assembler = Assembler { scene, leaves, grading: &grading, tips, control };
-        let Some(mut assembly) =
-            assembler.run(&Rules { lattice, thickness, jitter: &jitter }, &allowance)?
-        else {
-            continue;
-        };
+        let rules = Rules { lattice, thickness, jitter: &jitter };
+        let Some(mut assembly) = assembler.run(&rules, &allowance)? else { continue };
         let (units, precision, allowance) = match company {
             Some(_) => (Units::OF_WORLD, Precision::Grid, MARGIN),
             None if roundings < SINGLE_ROUNDINGS => {
@@ -82,9 +80,11 @@ pub(super) fn best_mesh(
         let Some(rounded) = rounded else { continue };
         flaws.extend(&rounded.flaws);
         roundings += 1;
-        let kept =
-            best.take().filter(|best| best.flaws.len() <= rounded.flaws.len()).unwrap_or(rounded);
-        if best.insert(kept).flaws.is_empty() || roundings == MAX_ROUNDINGS {
+        let kept = match best.take().filter(|best| best.0.flaws.len() <= rounded.flaws.len()) {
+            Some(earlier) => earlier,
+            None => (rounded, noise::blurred_leaves(leaves, &grading, &rules, control)?),
+        };
+        if best.insert(kept).0.flaws.is_empty() || roundings == MAX_ROUNDINGS {
             break;
         }
         // A long triangle on a plane tells little about where its flaw is.

@@ -14,6 +14,9 @@ use crate::mesh::Polyhedron;
 
 /// Planes at a smaller sine are parallel. Rounding to the grid tilts them far less.
 const PARALLEL: f64 = 1e-7;
+/// Planes at a smaller sine stay within a few steps of the grid of each other wherever the surface
+/// can move. If they are that close without being flush, the Boolean reports it.
+const FLUSH: f64 = 1e-9;
 /// Each group of walls that has the solid on both sides doubles the directions to be found.
 const MAX_TWO_SIDED: usize = 3;
 
@@ -82,12 +85,12 @@ impl<'a> Company<'a> {
 
     /// How far the whole solid's surface moves in a cell, if its topology stays. The sheets are
     /// those of the logic's surfaces, over the cube that extends `reach` from the centre.
-    pub(super) fn distance(
+    pub(super) fn sight(
         &self,
         (logic, sheets): (&Logic, &[Sheet]),
         (centre, reach): (Vec3, f64),
         machine: &mut Machine,
-    ) -> Option<f64> {
+    ) -> Option<Sight> {
         let (cell, mut groups) = (Aabb::around([centre]).grown(reach), Vec::new());
         let moving = Vec::from_iter(sheets.iter().filter(|sheet| !sheet.is_plane));
         for (other, uses) in self.others.iter().filter(|other| other.0.bounds().overlaps(&cell)) {
@@ -119,15 +122,14 @@ impl<'a> Company<'a> {
         }
         groups.retain(|group| !group.walls.is_empty());
         if groups.is_empty() {
-            return Some(0.0);
+            return Some(Sight::CLEAR);
         }
         groups.extend(Group::all_of(logic, sheets, self.own, |_| true));
-        let along_planes = along_planes(&groups).and_then(|groups| worst_sight(&groups));
+        let along_planes = along_planes(&groups, reach).and_then(|groups| worst_sight(&groups));
         [along_planes, worst_sight(&groups)]
             .into_iter()
             .flatten()
-            .map(|sight| sight.distance)
-            .reduce(f64::min)
+            .min_by(|a, b| a.distance.total_cmp(&b.distance))
     }
 }
 
@@ -189,9 +191,12 @@ fn faces_met(
             }
         }
         if may_meet(&ring) {
+            let gradient = unit_normal(&corners);
             let plane = Sheet {
-                gradient: unit_normal(&corners),
+                value: -gradient.dot(&corners[0]),
+                gradient,
                 error: MARGIN,
+                scale: 1.0,
                 is_plane: true,
                 ..Sheet::default()
             };
@@ -202,12 +207,15 @@ fn faces_met(
 }
 
 /// The curved walls, with their gradients taken along all the planes, if those share a direction.
-fn along_planes(groups: &[Group]) -> Option<Vec<Group>> {
+fn along_planes(groups: &[Group], reach: f64) -> Option<Vec<Group>> {
     let planes = groups.iter().flat_map(|group| &group.walls).filter(|wall| wall.0.is_plane);
     let normals = Vec::from_iter(planes.map(|wall| wall.0.gradient.normalize()));
     let first = *normals.first()?;
     let edge = normals.iter().find_map(|normal| first.cross(normal).try_normalize(PARALLEL));
     if edge.is_some_and(|edge| !normals.iter().all(|normal| normal.dot(&edge).abs() <= PARALLEL)) {
+        return None;
+    }
+    if has_narrow_wedge(groups, reach) {
         return None;
     }
     let along = |&(sheet, below): &(Sheet, bool)| {
@@ -226,12 +234,35 @@ fn along_planes(groups: &[Group]) -> Option<Vec<Group>> {
     Some(groups.iter().map(curved).filter(|group| !group.walls.is_empty()).collect())
 }
 
+/// Whether two planes that count as parallel meet in the cell and have a wedge between them. Its
+/// edge is a real one, which a direction along one of the planes need not follow. Faces of one
+/// operand that look the same way make only a slight bend, which does no harm.
+fn has_narrow_wedge(groups: &[Group], reach: f64) -> bool {
+    let mut planes = Vec::new();
+    for (number, group) in groups.iter().enumerate() {
+        planes.extend(group.walls.iter().filter(|wall| wall.0.is_plane).map(|(sheet, below)| {
+            let outward = sheet.gradient.norm().recip() * if *below { 1.0 } else { -1.0 };
+            (number, sheet.gradient * outward, sheet.value * outward)
+        }));
+    }
+    planes.dedup();
+    planes.iter().enumerate().any(|(index, &(group, normal, value))| {
+        planes[..index].iter().any(|&(other_group, other_normal, other_value)| {
+            let sign = normal.dot(&other_normal).signum();
+            let (tilt, gap) = (normal - sign * other_normal, value - sign * other_value);
+            (group != other_group || sign < 0.0)
+                && (FLUSH..=2.0 * PARALLEL).contains(&tilt.norm())
+                && gap.abs() <= tilt.abs().sum() * reach
+        })
+    })
+}
+
 /// Over each choice of sides that the solid asks for.
 fn worst_sight(groups: &[Group]) -> Option<Sight> {
     let is_two_sided = |group: &Group| group.uses == [true; 2] && !group.walls.is_empty();
     let two_sided = groups.iter().filter(|group| is_two_sided(group)).count();
     (two_sided <= MAX_TWO_SIDED).then_some(())?;
-    (0..1_usize << two_sided).try_fold(Sight { distance: 0.0, sine: 1.0 }, |worst, mut choices| {
+    (0..1_usize << two_sided).try_fold(Sight::CLEAR, |worst, mut choices| {
         let mut walls: Vec<Wall> = Vec::new();
         for group in groups {
             let inside = if is_two_sided(group) { choices & 1 == 1 } else { group.uses[1] };
@@ -240,4 +271,23 @@ fn worst_sight(groups: &[Group]) -> Option<Sight> {
         }
         Some(worst.worse(guard::sight(&walls)?))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn planes_that_meet_at_a_tiny_angle_do_not_count_as_parallel() {
+        let plane = |gradient: Vec3, value: f64| {
+            (Sheet { gradient, value, is_plane: true, ..Sheet::default() }, true)
+        };
+        let are_parallel = |second: Vec3, value: f64| {
+            let walls = vec![plane(Vec3::z(), 0.0), plane(second, value)];
+            along_planes(&[Group { walls, uses: [false, true] }], 0.1).is_some()
+        };
+        assert!(!are_parallel(Vec3::new(5e-8, 0.0, -1.0), 0.0), "a knife's edge");
+        assert!(are_parallel(Vec3::new(5e-8, 0.0, -1.0), -1e-3), "a plate");
+        assert!(are_parallel(Vec3::new(5e-8, 0.0, 1.0), 0.0), "a slight bend");
+    }
 }

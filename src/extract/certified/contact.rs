@@ -35,8 +35,8 @@ pub(super) fn thickened(leaves: &[Leaf], demands: Demands) -> Option<Vec<f64>> {
             let (slope, is_smooth) =
                 (sheet.gradient.norm(), sheet.spread < sheet.gradient.norm() / 4.0);
             let wanted = match (is_smooth, is_pinched) {
-                (true, true) => NECK * side * slope,
-                (true, false) => (OVERLAP * sheet.error).min(side * slope / 4.0),
+                (true, true) => NECK * side * slope / sheet.scale,
+                (true, false) => (OVERLAP * sheet.error).min(side * slope / 4.0) / sheet.scale,
                 (false, true) => NECK * whole[0].at(0).radius().clamp(1e-100, 1.0),
                 (false, false) => 0.0,
             };

@@ -15,8 +15,11 @@ use crate::math::{Vec3, mixed};
 
 /// Each surface is moved by up to this, so that no more of them meet in a point than must.
 pub(super) const JITTER: f64 = 2e-12;
-/// Values are kept between this and its inverse, so that their products are exact enough.
-const TINY: f64 = 1e-120;
+/// A value of a size outside these is replaced by one up to three times the nearer, since the
+/// predicates need finite values that are not zero. A [`Sheet`](super::sheet::Sheet) counts the
+/// small change as rounding, and certifies no cell that needs the large one.
+pub(super) const LEAST_VALUE: f64 = 1e-295;
+const MOST_VALUE: f64 = 1e300;
 /// With more rows than this, it pays to prune the logic again for each tetrahedron.
 const FEW_ROWS: usize = 6;
 const NO_SURFACE: u32 = u32::MAX;
@@ -208,13 +211,13 @@ impl Cutter {
                 {
                     *value += offset;
                     row.below |= u32::from(*value < 0.0) << spot;
-                    if !(TINY..=TINY.recip()).contains(&value.abs()) {
+                    if !(LEAST_VALUE..=MOST_VALUE).contains(&value.abs()) {
                         // Equal values would tie.
                         let chance = 2.0
                             + scatter(node.iter().fold(name.into(), |all: u64, &at| {
                                 all.rotate_left(21) ^ u64::from(at)
                             }));
-                        *value = value.abs().clamp(TINY, TINY.recip())
+                        *value = value.abs().clamp(LEAST_VALUE, MOST_VALUE)
                             * if *value < 0.0 { -chance } else { chance };
                     }
                 }

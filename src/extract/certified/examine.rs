@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::attempts::THINNING_REACH;
 use super::company::Company;
+use super::guard::Sight;
 use super::lattice::{Cube, Lattice};
 use super::residue::Residue;
 use super::sheet::Sheet;
@@ -39,6 +40,17 @@ pub(super) struct Bound {
     pub(super) distance: f64,
     /// Whether no other wall is near enough to be hit by a triangle that moves a little.
     pub(super) has_room: bool,
+    /// As in [`Sight`].
+    pub(super) blur: f32,
+    /// Whether any of the cell's sheets is noisy.
+    pub(super) is_noisy: bool,
+}
+
+impl Bound {
+    fn of(sight: Sight, has_room: bool, sheets: &[Sheet]) -> Self {
+        let is_noisy = sheets.iter().any(|sheet| sheet.is_noisy);
+        Self { distance: sight.distance, has_room, blur: (sight.blur as f32).next_up(), is_noisy }
+    }
 }
 
 pub(super) enum Fate {
@@ -117,20 +129,14 @@ impl<'a> Examiner<'a> {
                     let Some(company) =
                         company.filter(|all| all.may_touch(near, &mut self.machine))
                     else {
-                        return Some(Bound {
-                            distance: sight.distance,
-                            has_room: !has_gap && sight.sine > 0.5,
-                        });
+                        return Some(Bound::of(sight, !has_gap && sight.sine > 0.5, sheets));
                     };
-                    let distance = company.distance(
+                    let whole = company.sight(
                         (&residue.logic, sheets),
                         (centre, reach),
                         &mut self.machine,
                     )?;
-                    (distance <= most).then_some(Bound {
-                        distance: distance.max(sight.distance),
-                        has_room: false,
-                    })
+                    (whole.distance <= most).then(|| Bound::of(whole.worse(sight), false, sheets))
                 },
             );
             match bound {
@@ -158,10 +164,8 @@ impl<'a> Examiner<'a> {
                 let (centre, _) = self.machine.enclose(&surface.tape, &centres);
                 let (cube, choices) = self.machine.enclose(&surface.tape, &cubes);
                 for lane in 0..LANES {
-                    let sheet = Sheet {
-                        thickness,
-                        ..Sheet::of(&centre, &cube, lane, reach, surface.is_plane)
-                    };
+                    let sheet = Sheet::of(&centre, &cube, lane, reach, surface.is_plane)
+                        .with_thickness(thickness);
                     self.known[lane * count + index] = sheet.side(reach);
                     self.sheets[lane * count + index] = sheet;
                 }

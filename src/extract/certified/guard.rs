@@ -20,11 +20,20 @@ pub(super) struct Sight {
     pub(super) distance: f64,
     /// The sine of the shallowest angle at which a curved wall is seen.
     pub(super) sine: f64,
+    /// The farthest that rounding at the nodes moves the boundary.
+    pub(super) blur: f64,
 }
 
 impl Sight {
+    /// That of no walls at all.
+    pub(super) const CLEAR: Self = Self { distance: 0.0, sine: 1.0, blur: 0.0 };
+
     pub(super) fn worse(self, other: Self) -> Self {
-        Self { distance: self.distance.max(other.distance), sine: self.sine.min(other.sine) }
+        Self {
+            distance: self.distance.max(other.distance),
+            sine: self.sine.min(other.sine),
+            blur: self.blur.max(other.blur),
+        }
     }
 }
 
@@ -50,14 +59,15 @@ pub(super) fn sight(walls: &[Wall]) -> Option<Sight> {
             sine = sine.min(Some(own).filter(|&own| own > LEAST_SINE)?);
         }
     }
-    let mut distance = 0.0_f64;
+    let (mut distance, mut blur) = (0.0_f64, 0.0_f64);
     for (sheet, _) in walls {
         let slope = sheet.gradient.norm() * lowered(sine / weight(sheet), sheet)
             - sheet.interpolated_spread;
         distance =
             distance.max(Some(sheet.error / slope).filter(|own| slope > 0.0 && own.is_finite())?);
+        blur = blur.max(sheet.rounding / slope);
     }
-    Some(Sight { distance, sine })
+    Some(Sight { distance, sine, blur })
 }
 
 /// The unit vector whose least product with the given ones is the greatest, by exchanging the worst

@@ -19,6 +19,7 @@ mod examine;
 mod flats;
 mod guard;
 mod lattice;
+mod noise;
 mod outline;
 mod regions;
 mod residue;
@@ -114,6 +115,7 @@ fn extract_in(
         (Arc::new(Residue::whole(scene)), CellBudget { limit: max_cells, spent: 0.into() });
     let mut thickness = vec![0.0; scene.surfaces.len()];
     let distance = INTERPOLATION_SHARE * tolerance;
+    let mut thickened_around = Vec::new();
     let found = loop {
         let demands = Demands { lattice: &lattice, distance, thickness: &thickness, company };
         let found = Subdivision { demands, cells: &cells, control }.run(&whole)?;
@@ -121,8 +123,13 @@ fn extract_in(
             Some(more) => thickness = more,
             None => break found,
         }
+        thickened_around = regions::around_uncertain(&found.leaves, &lattice);
     };
     let mut uncertain = regions::around_uncertain(&found.leaves, &lattice);
+    // A solid that has been thickened is not the true one, even if all of its cells now pass.
+    if uncertain.is_empty() {
+        uncertain = thickened_around;
+    }
     let (mut tips, mut machine) = (HashMap::default(), Machine::default());
     for few in scene.tips.chunks(LANES) {
         for (tip, is_alone) in few.iter().zip(regions::are_alone(few, &whole, &mut machine)) {
@@ -136,10 +143,10 @@ fn extract_in(
     }
 
     let demands = Demands { lattice: &lattice, distance, thickness: &thickness, company };
-    let Rounded { mesh, facets, moved, flaws } =
+    let (Rounded { mesh, facets, moved, flaws }, blurred) =
         attempts::best_mesh(scene, &found, &tips, demands, tolerance, control)?;
-    if !flaws.is_empty() {
-        uncertain.extend(flaws.iter().map(|flaw| flaw.grown(MARGIN)));
+    if !flaws.is_empty() || !blurred.is_empty() {
+        uncertain.extend(flaws.iter().chain(&blurred).map(|flaw| flaw.grown(MARGIN)));
         uncertain = gathered(uncertain);
     }
     let interpolated = found

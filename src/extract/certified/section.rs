@@ -5,8 +5,6 @@
 
 use std::cmp::Ordering;
 
-use robust::{Coord, orient2d};
-
 use crate::math::exact::{self, Question, Ring};
 
 pub(super) type Linear = [f64; 4];
@@ -55,10 +53,21 @@ pub(super) fn sign_on_edge(
     function: &Linear,
     [below, above]: [usize; 2],
 ) -> Ordering {
-    let at = |corner: usize| Coord { x: function[corner], y: query[corner] };
-    orient2d(at(above), at(below), Coord { x: 0.0, y: 0.0 })
-        .partial_cmp(&0.0)
-        .unwrap_or(Ordering::Equal)
+    let values @ [a, b, c, d] = [function[above], query[above], function[below], query[below]];
+    // Rounding keeps the order of numbers, also where it overflows or underflows. So products that
+    // differ once rounded are in their true order, at any scale.
+    let rounded = (a * d).partial_cmp(&(b * c)).filter(|order| order.is_ne());
+    rounded.unwrap_or_else(|| exact::answer(&Determinant, values))
+}
+
+struct Determinant;
+
+impl Question<4> for Determinant {
+    type Answer = Ordering;
+
+    fn ask<R: Ring>(&self, [a, b, c, d]: [R; 4]) -> Option<Ordering> {
+        (a * d - b * c).sign()
+    }
 }
 
 /// How `query` compares with zero where three functions vanish.
@@ -90,5 +99,25 @@ impl Question<16> for SignAtPoint {
             Ordering::Less => value.reverse(),
             Ordering::Equal => total,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_sign_on_an_edge_is_exact_at_every_scale() {
+        for scale in [-900, -400, 0, 400, 900].map(|power| 2_f64.powi(power)) {
+            let function = [-1.0, 3.0, 1.0, 1.0].map(|value| value * scale);
+            let sign = |at_start: f64| {
+                sign_on_edge(&[at_start, 1.0, 1.0, 1.0].map(|at| at * scale), &function, [0, 1])
+            };
+            // A third rounds down, and three times it rounds to one.
+            let third = 1.0_f64 / 3.0;
+            let signs = [-1.0, -third.next_up(), -third, 1.0].map(sign);
+            assert_eq!(signs.map(|sign| sign as i8), [-1, -1, 1, 1], "{scale}");
+            assert_eq!(sign_on_edge(&function, &function, [0, 1]), Ordering::Equal);
+        }
     }
 }

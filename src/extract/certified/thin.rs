@@ -11,7 +11,8 @@ const LEAST_SHAPE: f64 = 0.08;
 const SWEEPS: [f64; 3] = [0.3, 0.7, 1.0];
 /// A sweep takes every so manyth vertex at a time. Errors would add up along a row of neighbours.
 const STRIDE: usize = 7;
-/// Keeps rounding from hiding the triangle that the centre lands in.
+/// Keeps rounding from hiding the triangle that the centre lands in. If it hides it all the same,
+/// the vertex stays.
 const SLACK: f64 = 1e-9;
 const MAX_BLADES: usize = 12;
 
@@ -142,6 +143,7 @@ fn error_of_collapse(spokes: &[[Vec3; 2]], target: Vec3, view: Vec3) -> Option<f
         most(most(a.norm_squared(), b.norm_squared()), (a - b).norm_squared()) / area
     };
     let (mut error, mut old, mut new) = (0.0, 0.5 / LEAST_SHAPE, 0.0);
+    let mut has_landed = false;
     for &[a, b] in spokes {
         let normal = a.cross(&b);
         old = most(old, thinness(Some(normal.dot(&view)).filter(|&area| area > 0.0)?, a, b));
@@ -152,7 +154,7 @@ fn error_of_collapse(spokes: &[[Vec3; 2]], target: Vec3, view: Vec3) -> Option<f
         let area = Some((normal + before + after).dot(&view)).filter(|&area| area > 0.0)?;
         new = most(new, thinness(area, a - target, b - target));
         if before.dot(&view).min(after.dot(&view)) >= -SLACK * area {
-            error = most(error, normal.dot(&target).abs() / area);
+            (error, has_landed) = (most(error, normal.dot(&target).abs() / area), true);
         }
         // The old edges that pass the new one from the target to `a`.
         let (beside_a, beside_target) = (view.cross(&a), view.cross(&target));
@@ -163,5 +165,5 @@ fn error_of_collapse(spokes: &[[Vec3; 2]], target: Vec3, view: Vec3) -> Option<f
             }
         }
     }
-    (new <= old).then_some(error)
+    (new <= old && has_landed).then_some(error)
 }

@@ -58,7 +58,7 @@ fn meeting_by_meeting(table: u64, sheets: &[Sheet], reach: f64) -> Option<Verdic
         }
     }
 
-    let mut worst = Sight { distance: 0.0, sine: 1.0 };
+    let mut worst = Sight::CLEAR;
     let mut walls = Vec::with_capacity(count);
     'meetings: for meeting in 1..1_usize << count {
         let members = (0..count).filter(|member| meeting >> member & 1 == 1);
