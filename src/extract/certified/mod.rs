@@ -19,6 +19,7 @@ mod examine;
 mod flats;
 mod guard;
 mod lattice;
+mod noise;
 mod outline;
 mod regions;
 mod residue;
@@ -46,7 +47,7 @@ use crate::mesh::Mesh;
 pub(crate) use company::{Company, Member};
 use examine::Demands;
 use lattice::Lattice;
-pub(super) use regions::gathered;
+pub(crate) use regions::{MAX_REGIONS, gathered};
 use residue::Residue;
 use subdivide::{CellBudget, Subdivision};
 
@@ -69,7 +70,7 @@ pub(crate) struct Extraction {
     pub(crate) uncertain: Vec<Aabb>,
     /// Between the mesh and the true surface, both ways, if nothing is uncertain.
     pub(crate) distance: f64,
-    /// How many triangles are flat or cross even in doubles. Their places are uncertain.
+    /// How many triangles are flat or cross, or shells are misplaced, even in doubles. Their places are uncertain.
     pub(crate) flaws: usize,
     pub(crate) cells: usize,
 }
@@ -114,6 +115,7 @@ fn extract_in(
         (Arc::new(Residue::whole(scene)), CellBudget { limit: max_cells, spent: 0.into() });
     let mut thickness = vec![0.0; scene.surfaces.len()];
     let distance = INTERPOLATION_SHARE * tolerance;
+    let mut thickened_around = Vec::new();
     let found = loop {
         let demands = Demands { lattice: &lattice, distance, thickness: &thickness, company };
         let found = Subdivision { demands, cells: &cells, control }.run(&whole)?;
@@ -121,8 +123,13 @@ fn extract_in(
             Some(more) => thickness = more,
             None => break found,
         }
+        thickened_around = regions::around_uncertain(&found.leaves, &lattice);
     };
     let mut uncertain = regions::around_uncertain(&found.leaves, &lattice);
+    // A solid that has been thickened is not the true one, even if all of its cells now pass.
+    if uncertain.is_empty() {
+        uncertain = thickened_around;
+    }
     let (mut tips, mut machine) = (HashMap::default(), Machine::default());
     for few in scene.tips.chunks(LANES) {
         for (tip, is_alone) in few.iter().zip(regions::are_alone(few, &whole, &mut machine)) {
@@ -136,10 +143,10 @@ fn extract_in(
     }
 
     let demands = Demands { lattice: &lattice, distance, thickness: &thickness, company };
-    let Rounded { mesh, facets, moved, flaws } =
+    let (Rounded { mesh, facets, moved, flaws }, blurred) =
         attempts::best_mesh(scene, &found, &tips, demands, tolerance, control)?;
-    if !flaws.is_empty() {
-        uncertain.extend(flaws.iter().map(|flaw| flaw.grown(MARGIN)));
+    if !flaws.is_empty() || !blurred.is_empty() {
+        uncertain.extend(flaws.iter().chain(&blurred).map(|flaw| flaw.grown(MARGIN)));
         uncertain = gathered(uncertain);
     }
     let interpolated = found
@@ -147,13 +154,12 @@ fn extract_in(
         .iter()
         .filter_map(|leaf| leaf.bound)
         .fold(0.0, |most, bound| bound.distance.max(most));
-    let thinned = facets.iter().fold(0.0, |most, facet| facet.error.max(most));
     let units = if company.is_some() { Units::OF_WORLD } else { scene.units };
     Ok(Extraction {
         mesh,
         facets: facets.iter().map(thin::Facet::lies_on).collect(),
         uncertain: uncertain.into_iter().map(|region| units.box_to_world(region)).collect(),
-        distance: (interpolated + f64::from(thinned) + moved) * units.unit,
+        distance: (interpolated + moved) * units.unit,
         flaws: flaws.len(),
         cells: cells.spent.into_inner(),
     })

@@ -7,7 +7,9 @@ use crate::expr::compile;
 use crate::extract::grid::Ambiguity;
 use crate::extract::grid::tests::{self as grid, contents};
 use crate::math::Vec3;
-use crate::mesh::testing::{assert_near, assert_sound, closed_topology, placed_triangles, probes};
+use crate::mesh::testing::{
+    assert_near, assert_sound, closed_topology, placed_triangles, probes, winding_number,
+};
 use crate::volume::{Selection, Volume};
 
 fn mesh_within(
@@ -254,4 +256,57 @@ fn an_exhausted_budget_is_named() {
         message(MAX_CELLS, Control::new(&crate::control::Ledger::new(1 << 20)))
             .contains("memory limit")
     );
+}
+
+#[test]
+fn thinning_leaves_a_small_cavity_in_the_solid() {
+    let (centre, control) =
+        (Vec3::new(0.210_202_7, 0.185_141_9, 0.916_066_4), Control::unlimited());
+    let text = format!(
+        "difference(0.9582^2 > x^2 + y^2 + z^2, translate(box(4.54e-5, 4.54e-5, 4.54e-5), {}, {}, {}))",
+        centre.x, centre.y, centre.z
+    );
+    let bounds = Aabb::around([Vec3::zeros()]).grown(1.0);
+    let scene = compile(&text, Some(bounds), &control).unwrap();
+    let made = extract(&scene, bounds.diagonal() / 500.0, MAX_CELLS, &control).unwrap();
+    assert!(made.is_certified());
+    assert_eq!(closed_topology(&made.mesh), (2, 0));
+    let triangles = placed_triangles(&made.mesh);
+    let beside = centre + Vec3::new(3e-5, 0.0, 0.0);
+    assert_eq!([centre, beside].map(|point| winding_number(&triangles, point)), [0, 1]);
+}
+
+#[test]
+fn the_scale_of_a_function_changes_nothing() {
+    for scale in ["1e-250", "1e-160", "1e-130", "1e130", "1e160", "1e250"] {
+        let ball =
+            format!("intersection(box(3, 3, 3), {scale} * x^2 + {scale} * (y^2 + z^2 - 1) < 0)");
+        let hollow = certified(&format!("difference({ball}, sphere(0.99))"), 0.02);
+        assert_eq!(closed_topology(&hollow), (2, 0), "{scale}");
+        let bored = certified(&format!("difference({ball}, cylinder(0.5, 3))"), 0.02);
+        assert_eq!(closed_topology(&bored), (1, 1), "{scale}");
+        let is_on_a_wall = |point: Vec3| {
+            (point.norm() - 1.0).abs() <= 0.02 || (point.xy().norm() - 0.5).abs() <= 0.02
+        };
+        assert!(bored.vertices().map(Vec3::from).all(is_on_a_wall), "{scale}");
+    }
+}
+
+#[test]
+fn the_distance_holds_for_high_powers() {
+    let made = made("intersection(box(240, 240, 240), x^64 + y^64 + z^64 < 100^64)", 1.0);
+    assert!(made.is_certified());
+    for point in made.mesh.vertices().map(|point| Vec3::from(point).abs() / 100.0) {
+        let norm = point.map(|along| along.powi(64)).sum().powf(1.0 / 64.0);
+        let slope = point.map(|along| (along / norm).powi(63)).norm();
+        assert!(100.0 * (norm - 1.0) / slope <= made.distance, "{point:?}");
+    }
+}
+
+#[test]
+fn a_function_near_underflow_is_uncertain() {
+    let ball = "1e-290 * x^2 + 1e-290 * (y^2 + z^2 - 0.0004) < 0";
+    let made = made(&format!("difference(box(2, 2, 2), {ball})"), 0.05);
+    let on_the_ball = Aabb::around([Vec3::new(0.02, 0.0, 0.0)]);
+    assert!(made.uncertain.iter().any(|region| region.overlaps(&on_the_ball)));
 }
