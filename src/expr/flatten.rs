@@ -5,6 +5,7 @@ use nalgebra::Vector4;
 use super::FIELD;
 use super::domain::{Divisor, Domain};
 use super::field::Fields;
+use super::flush::Scope;
 use super::graph::{Graph, SLOPE_ERROR};
 use super::interpret::MAX_TERMS;
 use super::kinks::{self, Piece};
@@ -73,7 +74,7 @@ impl<'a> Builder<'a> {
             {
                 let along = self.graph.axis(axis);
                 let face = self.graph.linear(along, sign, -sign * end);
-                self.side(face, &frames[1], true, &[])?;
+                self.side(face, &frames[1], true, Scope::FORMULA)?;
                 sides += 1;
             }
         }
@@ -88,7 +89,7 @@ impl<'a> Builder<'a> {
             Shape::Primitive(primitive) => self.primitive(*primitive, frames, inside),
             Shape::Convex(hull) => {
                 for face in self.faces(hull) {
-                    self.side(face, &frames[1], inside, &[])?;
+                    self.side(face, &frames[1], inside, Scope::FORMULA)?;
                 }
                 self.gates.push(Gate::of(inside, hull.sides.len()));
                 Ok(())
@@ -146,7 +147,7 @@ impl<'a> Builder<'a> {
         let ends =
             Vec::from_iter(ends.iter().map(|&end| self.graph.op(end).seen_from(inward).parts().1));
         for &face in shared {
-            numbers.extend(self.side(face, inward, inside, &ends)?);
+            numbers.extend(self.side(face, inward, inside, Scope::of_primitive(&ends))?);
         }
         if let (Some((point, around)), &[side, ..], &[cap]) = (tip, &numbers[..], cut) {
             let (point, axis) = (outward.apply(point), outward.linear * point);
@@ -212,7 +213,7 @@ impl<'a> Builder<'a> {
     fn below_zero(&mut self, function: Node, frame: &Frame, inside: bool) -> Result<()> {
         for piece in kinks::pieces(self.graph, function) {
             match piece {
-                Piece::Function(node) => drop(self.side(node, frame, inside, &[])?),
+                Piece::Function(node) => drop(self.side(node, frame, inside, Scope::FORMULA)?),
                 Piece::Min => self.gates.push(Gate::of(!inside, 2)),
                 Piece::Max => self.gates.push(Gate::of(inside, 2)),
             }
@@ -220,14 +221,13 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    /// Adds the gate for one function. Returns its surface, unless it is constant. The function
-    /// only counts where none of the scene's planes `caps` is above zero.
+    /// Adds the gate for one function. Returns its surface, unless it is constant.
     fn side(
         &mut self,
         function: Node,
         frame: &Frame,
         below: bool,
-        caps: &[[f64; 4]],
+        scope: Scope,
     ) -> Result<Option<usize>> {
         if self.graph.as_fixed(function).is_some() {
             self.count(1)?;
@@ -239,7 +239,7 @@ impl<'a> Builder<'a> {
             return Ok(None);
         }
         let tape = self.tape(function, frame)?;
-        let (surface, same_sign) = self.surfaces.add(tape, caps, self.control);
+        let (surface, same_sign) = self.surfaces.add(tape, scope, self.control);
         self.gates.push(Gate::Side(surface as u32, below == same_sign));
         Ok(Some(surface))
     }

@@ -13,16 +13,33 @@ use crate::math::{Aabb, Interval, Vec3};
 
 /// For functions that can only be compared step by step: the relative difference of their numbers.
 const SAME_NUMBERS: f64 = 1e-14;
-/// For one proof, in steps of a tape on eight boxes. It covers a torus 1,000 times as wide as thick.
-const MAX_WORK: usize = 4_000_000;
+
+/// Where a function counts, and how much work a proof about it may take.
+#[derive(Clone, Copy)]
+pub(super) struct Scope<'a> {
+    /// The function only counts where none of these planes of the scene is above zero.
+    caps: &'a [[f64; 4]],
+    /// In steps of a tape on eight boxes.
+    work: usize,
+}
+
+impl<'a> Scope<'a> {
+    /// A proof about a formula may never end, so it is given up soon.
+    pub(super) const FORMULA: Self = Self { caps: &[], work: 50_000 };
+
+    /// The work covers a torus that is 1,000 times as wide as it is thick.
+    pub(super) fn of_primitive(caps: &'a [[f64; 4]]) -> Self {
+        Self { caps, work: 4_000_000 }
+    }
+}
 
 /// A surface that is known, and a new one that it may stand for.
 pub(super) struct Pair<'a> {
     pub(super) old: &'a Tape,
     pub(super) new: &'a Tape,
-    /// The new surface only counts within this box, and where no cap is above zero.
     pub(super) region: Aabb,
-    pub(super) caps: &'a [[f64; 4]],
+    /// Of the new surface.
+    pub(super) scope: Scope<'a>,
     pub(super) flush: f64,
     pub(super) machine: &'a mut Machine,
     pub(super) control: &'a Control,
@@ -101,7 +118,7 @@ impl Pair<'_> {
         same_sign: bool,
         gaps: impl Fn(&mut Machine, &[Aabb]) -> [f64; LANES],
     ) -> bool {
-        covers(self.region, MAX_WORK / self.old.len(), self.control, |boxes| {
+        covers(self.region, self.scope.work / self.old.len(), self.control, |boxes| {
             let lanes = Lanes::of_boxes(boxes.iter().copied());
             let (old, _) = self.machine.enclose::<4>(self.old, &lanes);
             let ([new], _) = self.machine.enclose::<1>(self.new, &lanes);
@@ -109,7 +126,7 @@ impl Pair<'_> {
             std::array::from_fn(|lane| {
                 let sides = sure_side(old[0].at(lane)).zip(sure_side(new.at(lane)));
                 let is_beyond =
-                    |own: &Aabb| self.caps.iter().any(|&cap| range_of(cap, *own).lo > 0.0);
+                    |own: &Aabb| self.scope.caps.iter().any(|&cap| range_of(cap, *own).lo > 0.0);
                 sides.is_some_and(|(old, new)| (old == new) == same_sign)
                     || gaps[lane] < self.flush * least_slope(&old, lane)
                     || boxes.get(lane).is_some_and(is_beyond)

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 
 use nalgebra::Matrix3;
 
-use super::flush::Pair;
+use super::flush::{Pair, Scope};
 use super::jet::{AXIS_PAIRS, Lanes};
 use super::op::{Binary, Op, Unary};
 use super::tape::{Machine, Tape};
@@ -45,13 +45,7 @@ impl Surfaces {
     }
 
     /// The number of a function's surface, and whether that surface's function has the same sign.
-    /// The function only counts where none of the planes `caps` is above zero.
-    pub(super) fn add(
-        &mut self,
-        tape: Tape,
-        caps: &[[f64; 4]],
-        control: &Control,
-    ) -> (usize, bool) {
+    pub(super) fn add(&mut self, tape: Tape, scope: Scope, control: &Control) -> (usize, bool) {
         let new = self.expand(&tape);
         let [low, high] = [-1.0, 1.0]
             .map(|sign| (new.value + sign * 1e3 * self.flush * (1.0 + new.value)).max(0.0));
@@ -59,8 +53,15 @@ impl Surfaces {
         for &(_, index) in candidates.take(MAX_CANDIDATES) {
             let (old, machine) = (&self.expansions[index], &mut self.machine);
             let (region, flush) = (self.region, self.flush);
-            let mut pair =
-                Pair { old: &self.tapes[index], new: &tape, region, caps, flush, machine, control };
+            let mut pair = Pair {
+                old: &self.tapes[index],
+                new: &tape,
+                region,
+                scope,
+                flush,
+                machine,
+                control,
+            };
             let same_sign = if pair.old.as_plane().is_some() && tape.as_plane().is_some() {
                 pair.as_planes()
             } else {

@@ -224,7 +224,7 @@ fn surfaces_with_close_numbers_stay_apart_unless_they_are_close() {
         curved("difference(cone(1, 0, 3), rotate(scale(cone(3, 0, 9), 1 / 3), 0, 0, 17))"),
         1
     );
-    assert_eq!(curved("difference(torus(7, 0.07), scale(torus(21, 0.21), 1 / 3))"), 1);
+    assert_eq!(curved("difference(torus(7, 0.07), rotate(torus(7, 0.07), 0, 0, 17))"), 1);
     assert_eq!(curved("let f = sin(x) * y - z; union(f < 0, f > 0)"), 1);
 }
 
