@@ -89,7 +89,6 @@ pub(super) fn unary<const N: usize>(kind: Unary, inner: &Jet<N>, out: &mut Jet<N
             bend = each!($u = u, $value = out[0] => { let _ = ($u, $value); $bend });
         }};
     }
-    let above_zero = |u: Interval| u.clamp(0.0, f64::INFINITY);
     let unless_cut = |u: Interval, smooth| if u.lo < 0.0 { Interval::ENTIRE } else { smooth };
     match kind {
         Unary::Linear(factor, constant) => {
@@ -106,15 +105,14 @@ pub(super) fn unary<const N: usize>(kind: Unary, inner: &Jet<N>, out: &mut Jet<N
             unless_cut(u, (value * u).recip().scaled(-0.25))
         ),
         Unary::Power(exponent) => {
-            let power = |u: Interval, by: f64| above_zero(u).monotone(|base| libm::pow(base, by));
             // Subtracting from the exponent rounds it, which no logarithm makes larger than this.
             let rounding = Interval::around(1.0, 1e-12);
             let derived = |u: Interval, order: f64| {
-                let smooth = power(u, exponent - order) * rounding;
+                let smooth = u.pow(exponent - order) * rounding;
                 if exponent > order { smooth } else { unless_cut(u, smooth) }
             };
             rule!(
-                |u, value| power(u, exponent),
+                |u, value| u.pow(exponent),
                 derived(u, 1.0).scaled(exponent),
                 if u.lo < 0.0 && exponent < 2.0 {
                     Interval::ENTIRE
@@ -138,10 +136,8 @@ pub(super) fn unary<const N: usize>(kind: Unary, inner: &Jet<N>, out: &mut Jet<N
         ),
         Unary::Sin => rule!(|u, value| u.sin(), u.cos(), -value),
         Unary::Cos => rule!(|u, value| u.cos(), -u.sin(), -value),
-        Unary::Exp => rule!(|u, value| u.monotone(libm::exp), value, value),
-        Unary::Log => {
-            rule!(|u, value| above_zero(u).monotone(libm::log), u.recip(), -u.recip().square())
-        }
+        Unary::Exp => rule!(|u, value| u.exp(), value, value),
+        Unary::Log => rule!(|u, value| u.ln(), u.recip(), -u.recip().square()),
     }
     for part in 1..N {
         out[part] = each!(slope = slope, u = inner[part] => slope * u);

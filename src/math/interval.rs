@@ -1,12 +1,34 @@
 //! Intervals that enclose both the true result and the rounded one.
 //!
 //! Arithmetic and square roots are widened by at least an ulp, and libm's functions by at least
-//! four, which is assumed to cover their error. Widening is relative, so zero stays exact and
-//! underflow, below 1e-300, is left out. An infinite end means "unbounded", and no end is NaN.
-//! Arithmetic has no branches, so that a loop over intervals becomes SIMD.
+//! four, which is assumed to cover their error. What may underflow is also widened by `TINY`, but
+//! never to a sign that the true result cannot have, so an exact zero stays exact.
+//!
+//! An infinite end means "unbounded": overflow gives `[MAX, inf]`, and no end is NaN. The sign of a
+//! zero means nothing. Arithmetic has no branches, so that a loop over intervals becomes SIMD.
+
+#[cfg(test)]
+mod precise;
+#[cfg(test)]
+mod tests;
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use std::ops::{Add, Mul, Neg, Sub};
+
+/// The absolute error that covers underflow. Any normal number would do. A smaller one would lead
+/// to slow subnormal arithmetic sooner, and a larger one would blur more small values.
+const TINY: f64 = 1e-300;
+/// The relative error that covers a correctly rounded operation, and the widening's own rounding.
+const ROUNDING: f64 = 2.0 * f64::EPSILON;
+/// The relative error that covers one of libm's functions.
+const LIBM_ERROR: f64 = 5.0 * f64::EPSILON;
+
+/// Which signs the true results of an operation have. Underflow hides that in the rounded ones.
+#[derive(Clone, Copy)]
+struct Signs {
+    negative: bool,
+    positive: bool,
+}
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct Interval {
@@ -14,6 +36,7 @@ pub(crate) struct Interval {
     pub(crate) hi: f64,
 }
 
+/// Returns `b` if `a` is NaN, as does `most`.
 #[inline(always)]
 fn least(a: f64, b: f64) -> f64 {
     if a < b { a } else { b }
@@ -44,29 +67,43 @@ impl Interval {
         Self::rounded(middle - radius, middle + radius)
     }
 
+    /// Widens the ends of a sum or a square root, which lose nothing to underflow.
     #[inline(always)]
-    fn widened(lo: f64, hi: f64, share: f64) -> Self {
-        let (less, more) = (1.0 - share, 1.0 + share);
+    fn rounded(lo: f64, hi: f64) -> Self {
+        let (less, more) = (1.0 - ROUNDING, 1.0 + ROUNDING);
         Self {
             lo: least(least(lo * less, lo * more), f64::MAX),
             hi: most(most(hi * less, hi * more), f64::MIN),
         }
     }
 
+    /// Widens ends that may have underflowed, by a share of their size and by `TINY`. An end stops
+    /// at zero if no true result lies beyond it, which also mends the NaN of zero times infinity.
     #[inline(always)]
-    fn rounded(lo: f64, hi: f64) -> Self {
-        Self::widened(lo, hi, 2.0 * f64::EPSILON)
+    fn widened(self, share: f64, signs: Signs) -> Self {
+        let (less, more) = (1.0 - share, 1.0 + share);
+        let (down, floor) = if signs.negative { (more, f64::NEG_INFINITY) } else { (less, 0.0) };
+        let (up, ceiling) = if signs.positive { (more, f64::INFINITY) } else { (less, 0.0) };
+        Self {
+            lo: least(most(self.lo * down - TINY, floor), f64::MAX),
+            hi: most(least(self.hi * up + TINY, ceiling), f64::MIN),
+        }
     }
 
-    /// The image under one of libm's functions that rises or falls throughout.
-    pub(crate) fn monotone(self, function: impl Fn(f64) -> f64) -> Self {
-        let (a, b) = (function(self.lo), function(self.hi));
-        Self::widened(least(a, b), most(a, b), 5.0 * f64::EPSILON)
+    #[inline(always)]
+    fn signs(self) -> Signs {
+        Signs { negative: self.lo < 0.0, positive: self.hi > 0.0 }
     }
 
+    /// The range between a function's values at the two ends, not yet widened.
+    fn between_ends(self, function: impl Fn(f64) -> f64) -> Self {
+        Self::point(function(self.lo)).hull(Self::point(function(self.hi)))
+    }
+
+    /// Halves the ends first, since their sum may overflow.
     #[inline(always)]
     pub(crate) fn middle(self) -> f64 {
-        (self.lo + self.hi) / 2.0
+        self.lo / 2.0 + self.hi / 2.0
     }
 
     #[inline(always)]
@@ -101,8 +138,10 @@ impl Interval {
 
     #[inline(always)]
     pub(crate) fn scaled(self, factor: f64) -> Self {
-        let (a, b) = (product(self.lo, factor), product(self.hi, factor));
-        Self::rounded(least(a, b), most(a, b))
+        let (turned, size) = (if factor < 0.0 { -self } else { self }, factor.abs());
+        let Signs { negative, positive } = turned.signs();
+        let signs = Signs { negative: negative & (size > 0.0), positive: positive & (size > 0.0) };
+        Self { lo: turned.lo * size, hi: turned.hi * size }.widened(ROUNDING, signs)
     }
 
     #[inline(always)]
@@ -113,7 +152,8 @@ impl Interval {
     #[inline(always)]
     pub(crate) fn square(self) -> Self {
         let Self { lo, hi } = self.abs();
-        Self::rounded(lo * lo, hi * hi)
+        let signs = Signs { negative: false, positive: hi > 0.0 };
+        Self { lo: lo * lo, hi: hi * hi }.widened(ROUNDING, signs)
     }
 
     /// Of the part from zero up.
@@ -125,8 +165,26 @@ impl Interval {
     /// Zero of either sign counts as positive.
     #[inline(always)]
     pub(crate) fn recip(self) -> Self {
-        let one_sided = Self::rounded(1.0 / (self.hi + 0.0), 1.0 / (self.lo + 0.0));
-        if (self.lo < 0.0) & (self.hi >= 0.0) { Self::ENTIRE } else { one_sided }
+        let signs = Signs { negative: self.lo < 0.0, positive: self.hi >= 0.0 };
+        let ends = Self { lo: 1.0 / (self.hi + 0.0), hi: 1.0 / (self.lo + 0.0) };
+        if signs.negative & signs.positive { Self::ENTIRE } else { ends.widened(ROUNDING, signs) }
+    }
+
+    pub(crate) fn exp(self) -> Self {
+        self.between_ends(libm::exp).widened(LIBM_ERROR, Signs { negative: false, positive: true })
+    }
+
+    /// The natural logarithm. What is below zero counts as zero.
+    pub(crate) fn ln(self) -> Self {
+        let ends = self.clamp(0.0, f64::INFINITY).between_ends(libm::log);
+        ends.widened(LIBM_ERROR, ends.signs())
+    }
+
+    /// What is below zero counts as zero, and zero to the power of zero is one.
+    pub(crate) fn pow(self, exponent: f64) -> Self {
+        let ends = self.clamp(0.0, f64::INFINITY).between_ends(|base| libm::pow(base, exponent));
+        let positive = self.hi > 0.0 || exponent <= 0.0;
+        ends.widened(LIBM_ERROR, Signs { negative: false, positive })
     }
 
     pub(crate) fn sin(self) -> Self {
@@ -137,6 +195,8 @@ impl Interval {
         self.wave(libm::cos, 0.0)
     }
 
+    /// Encloses a sine or a cosine, which is 1 at `crest`. The slack covers the rounding of the
+    /// number of turns, so an extreme that is in doubt counts as passed.
     fn wave(self, function: fn(f64) -> f64, crest: f64) -> Self {
         if self.magnitude() > 1e9 {
             return Self { lo: -1.0, hi: 1.0 };
@@ -145,7 +205,8 @@ impl Interval {
         let passes = |phase: f64| {
             ((self.lo - phase) / TAU - slack).ceil() <= (self.hi - phase) / TAU + slack
         };
-        let Self { lo, hi } = self.monotone(function).clamp(-1.0, 1.0);
+        let ends = self.between_ends(function);
+        let Self { lo, hi } = ends.widened(LIBM_ERROR, ends.signs()).clamp(-1.0, 1.0);
         Self {
             lo: if passes(crest + PI) { -1.0 } else { lo },
             hi: if passes(crest) { 1.0 } else { hi },
@@ -157,7 +218,7 @@ impl Interval {
         self.contains(0.0) && x.lo <= 0.0
     }
 
-    /// With `self` as y. Across the cut, the angles go on past pi.
+    /// With `self` as y. Across the cut, the angles go on past pi, so a y of either zero gives pi.
     pub(crate) fn unwound_atan2(self, x: Self) -> Self {
         if self.contains(0.0) && x.contains(0.0) {
             return Self::around(0.0, PI);
@@ -167,7 +228,9 @@ impl Interval {
             angle => Self::point(angle),
         };
         let along = |y: f64| angle(y, x.lo).hull(angle(y, x.hi));
-        along(self.lo).hull(along(self.hi)).monotone(|angle| angle)
+        let negative = self.lo < 0.0 && !self.meets_the_cut(x);
+        let positive = self.hi > 0.0 || self.meets_the_cut(x);
+        along(self.lo).hull(along(self.hi)).widened(LIBM_ERROR, Signs { negative, positive })
     }
 }
 
@@ -203,8 +266,16 @@ impl Mul for Interval {
 
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
-        let (a, b) = (product(self.lo, other.lo), product(self.lo, other.hi));
-        let (c, d) = (product(self.hi, other.lo), product(self.hi, other.hi));
-        Self::rounded(least(least(a, b), least(c, d)), most(most(a, b), most(c, d)))
+        let (a, b) = (self.signs(), other.signs());
+        let negative = (a.negative & b.positive) | (a.positive & b.negative);
+        let positive = (a.positive & b.positive) | (a.negative & b.negative);
+        // Zero times infinity is NaN and is skipped: another product or the start gives that zero.
+        let mut lo = if positive { f64::INFINITY } else { 0.0 };
+        let mut hi = if negative { f64::NEG_INFINITY } else { 0.0 };
+        for each in [self.lo * other.lo, self.lo * other.hi, self.hi * other.lo, self.hi * other.hi]
+        {
+            (lo, hi) = (least(each, lo), most(each, hi));
+        }
+        Self { lo, hi }.widened(ROUNDING, Signs { negative, positive })
     }
 }
