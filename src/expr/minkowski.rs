@@ -3,15 +3,24 @@
 
 use super::builtins::{Call, Value};
 use super::interpret::MAX_PARTS;
-use super::pieces::{self, MAX_PIECES};
+use super::pieces::{self, MAX_PIECES, Pieces};
 use super::solid::{Shape, Solid};
 use crate::error::{Kind, Result};
+use crate::math::Vec3;
+use crate::math::units::MARGIN;
 
 /// Of two pieces. Each edge of one is tried with each of the other.
 const MAX_PAIRS_OF_FACES: usize = 1 << 18;
 
 pub(super) fn sum(call: &mut Call) -> Result<Value> {
-    let [first, second] = [pieces::of(call, 0)?, pieces::of(call, 1)?];
+    let operands = [pieces::of(call, 0)?, pieces::of(call, 1)?];
+    let size = operands.iter().map(Pieces::extent).sum::<Vec3>().max();
+    if let Some(index) = operands.iter().position(|each| each.resolution > MARGIN * size) {
+        let message = "the box that confines this solid is too large to resolve the sum; \
+                       intersect the solid with a tighter one";
+        return Err(call.fault(index, message));
+    }
+    let [first, second] = operands.map(|each| each.summands);
     if first.len() * second.len() > MAX_PIECES {
         let message = format!(
             "these solids have {} and {} convex pieces, and the limit is {MAX_PIECES} pairs",
@@ -31,7 +40,12 @@ pub(super) fn sum(call: &mut Call) -> Result<Value> {
             );
             return Err(call.arguments[0].1.refusal(Kind::TooLarge, message));
         }
-        sums.push(Solid::new(Shape::Convex(own.plus(other))));
+        let hull = own.plus(other).ok_or_else(|| {
+            let message = "a part of this sum is too thin for its size or its distance from the \
+                           origin; thicken one of the solids";
+            call.fault(0, message)
+        })?;
+        sums.push(Solid::new(Shape::Convex(hull)));
         parts += sums[sums.len() - 1].parts;
         if parts > MAX_PARTS {
             let message = format!("this sum has more than the limit of {MAX_PARTS} faces");

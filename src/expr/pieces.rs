@@ -1,6 +1,13 @@
 //! Cuts a polyhedron into convex pieces, for a Minkowski sum.
+//!
+//! However thin a piece is, its sum is thick. So each part of a union is cut in its own axes and
+//! units, and a box, a sum or a mesh's wall that is too thin even there is refused.
+
+mod wall;
 
 use std::rc::Rc;
+
+use wall::Wall;
 
 use super::builtins::Call;
 use super::logic::{Gate, Logic};
@@ -10,9 +17,9 @@ use super::primitive::Primitive;
 use super::solid::{Shape, Solid};
 use crate::control::Reservation;
 use crate::error::{Error, Kind, Result};
-use crate::math::polytope::{HalfSpace, Polytope};
-use crate::math::triangle::unit_normal;
-use crate::math::{Aabb, Vec3, polygon};
+use crate::math::polytope::{HalfSpace, Polytope, Summand, direction};
+use crate::math::units::Units;
+use crate::math::{Aabb, Vec3};
 use crate::mesh::Polyhedron;
 
 pub(super) const MAX_PIECES: usize = 10_000;
@@ -21,77 +28,61 @@ const MAX_FACES: usize = 4096;
 /// Of finding the pieces of one operand, whether they are solid or not.
 const MAX_CUTS: usize = 100_000;
 const MAX_TRIANGLES: usize = 100_000;
-/// Of a mesh's faces in a cell, so many are tried as the next cut.
-const TRIED_CUTS: usize = 16;
+/// A point is on a plane within this share of a part's size. With less, rounding would leave
+/// slivers between flush faces, and with more, thicker features would count as flush.
+const ON_PLANE: f64 = 1e-13;
+/// This share of a part's distance from its origin is added, since its planes are rounded there.
+const FAR_ROUNDING: f64 = 2e-15;
+/// What is thinner than so many times the two together may be lost in cutting.
+const LEAST_THICKNESS: f64 = 16.0;
+/// Transforms may stretch one axis by so much more than another. Beyond that, rounding decides
+/// which way the faces point.
+const MAX_DISTORTION: f64 = 1e12;
 
-/// A variable of the Boolean function, as far as it reaches into a cell.
-#[derive(Clone)]
-enum Wall {
-    Plane(HalfSpace),
-    /// With the parts of its triangles that are in the cell.
-    Mesh(Rc<Polyhedron>, Vec<(HalfSpace, Vec<Vec3>)>),
+/// The convex pieces of an operand. They may overlap.
+#[derive(Default)]
+pub(super) struct Pieces {
+    pub(super) summands: Vec<Summand>,
+    /// The largest distance at which cutting took a point to be on a plane, but for `FAR_ROUNDING`.
+    pub(super) resolution: f64,
+}
+
+/// A part of a union as a Boolean function of walls, in units of its own.
+struct Part {
+    units: Units,
+    /// A point this near a plane is on it.
+    slack: f64,
+    gates: Vec<Gate>,
+    walls: Vec<Wall>,
 }
 
 struct Cutter<'a, 'b, 'text> {
     call: &'a Call<'b, 'text>,
     index: usize,
-    pieces: Vec<Polytope>,
+    pieces: Pieces,
     cuts: usize,
     held: Vec<Reservation>,
 }
 
-/// Of one argument of a call. They may overlap.
-pub(super) fn of(call: &Call, index: usize) -> Result<Vec<Polytope>> {
-    let (solid, mut cutter) =
-        (call.solid(index)?, Cutter { call, index, pieces: Vec::new(), cuts: 0, held: Vec::new() });
+/// Finds the pieces of one argument of a call.
+pub(super) fn of(call: &Call, index: usize) -> Result<Pieces> {
+    let solid = call.solid(index)?;
+    let mut cutter = Cutter { call, index, pieces: Pieces::default(), cuts: 0, held: Vec::new() };
     if solid.triangles > MAX_TRIANGLES {
         return Err(cutter.too_large());
     }
     cutter.add(&solid, &[Frame::identity(); 2])?;
-    if cutter.pieces.is_empty() {
+    if cutter.pieces.summands.is_empty() {
         return Err(call.fault(index, "this solid is empty, and so is its sum with any other"));
     }
     Ok(cutter.pieces)
 }
 
-impl Wall {
-    fn holds(&self, cell: &Polytope) -> Option<bool> {
-        match self {
-            Self::Plane(side) => cell.is_within(*side),
-            Self::Mesh(polyhedron, faces) => {
-                faces.is_empty().then(|| polyhedron.contains(cell.middle()))
-            }
-        }
-    }
-
-    /// For a mesh, the plane of a face that cuts few others, and among those a large one.
-    fn cut(&self, cell: &Polytope) -> Option<HalfSpace> {
-        let faces = match self {
-            Self::Plane(side) => return Some(*side),
-            Self::Mesh(_, faces) => faces,
-        };
-        let cost = |&(side, _): &(HalfSpace, Vec<Vec3>)| {
-            let passes = |ring: &[Vec3], side: HalfSpace| {
-                ring.iter().any(|&point| cell.height(side, point) > 0.0)
-            };
-            faces
-                .iter()
-                .filter(|(_, ring)| passes(ring, side) && passes(ring, side.flipped()))
-                .count()
-        };
-        let tried = faces.iter().step_by(faces.len().div_ceil(TRIED_CUTS).max(1));
-        let area = |ring: &[Vec3]| std::cmp::Reverse(polygon::area_vector(ring).norm().to_bits());
-        tried.min_by_key(|face| (cost(face), area(&face.1))).map(|face| face.0)
-    }
-
-    /// In the part of a cell that is within a half space.
-    fn within(&self, side: HalfSpace, cell: &Polytope) -> Self {
-        let Self::Mesh(polyhedron, faces) = self else { return self.clone() };
-        let height = |point: Vec3| cell.height(side, point);
-        let reaching =
-            faces.iter().filter(|(_, ring)| ring.iter().any(|&point| height(point) < 0.0));
-        let kept = reaching.map(|(plane, ring)| (*plane, polygon::clipped(ring, height)));
-        Self::Mesh(polyhedron.clone(), kept.collect())
+impl Pieces {
+    /// The sides of the box around all pieces.
+    pub(super) fn extent(&self) -> Vec3 {
+        let bounds = self.summands.iter().map(Summand::bounds).fold(Aabb::EMPTY, Aabb::union);
+        bounds.max - bounds.min
     }
 }
 
@@ -104,43 +95,87 @@ impl Cutter<'_, '_, '_> {
         self.call.arguments[self.index].1.refusal(Kind::TooLarge, message)
     }
 
+    fn too_thin(&self) -> Error {
+        let message = "a part of this solid is too thin to cut into convex pieces, for its size or \
+                       its distance from the origin; thicken it, or add it by `union` as a box";
+        self.call.fault(self.index, message)
+    }
+
     /// The frames map from the solid's axes, and back. The parts of a union may overlap, so they do
-    /// not cut each other.
+    /// not cut each other. A box needs no cutting, so it may have any thickness.
     fn add(&mut self, solid: &Rc<Solid>, frames: &[Frame; 2]) -> Result<()> {
         match &solid.shape {
             Shape::Union(parts) => parts.iter().try_for_each(|part| self.add(part, frames)),
             Shape::Placed(child, own) => self.add(child, &nested(frames, own)),
-            _ => {
-                let (mut gates, mut walls) = (Vec::new(), Vec::new());
-                self.gather(solid, frames, true, &mut gates, &mut walls)?;
-                let bounds = solid.reach(&frames[0], 0.0, true);
-                match (bounds.max - bounds.min).min() > 0.0 {
-                    true => self.cut(bounds, Logic(gates), walls),
-                    false => Ok(()),
-                }
+            Shape::Primitive(Primitive::Box(_)) => {
+                self.keep(&Polytope::of_box(solid.bounds(), 0.0), Units::OF_WORLD, frames)
             }
+            _ => self.add_by_cutting(solid, frames),
         }
     }
 
-    /// The solid, or its complement if not `inside`, as a Boolean function of walls.
+    fn add_by_cutting(&mut self, solid: &Solid, frames: &[Frame; 2]) -> Result<()> {
+        let bounds = solid.bounds();
+        let extent = bounds.max - bounds.min;
+        let has_size = extent.min() >= 0.0 && extent.max().is_normal();
+        let units = if has_size { Units::around(bounds) } else { Units::OF_WORLD };
+        let distance = if has_size { bounds.magnitude() / units.unit } else { 0.0 };
+        let slack = if has_size { ON_PLANE + FAR_ROUNDING * distance } else { 0.0 };
+        let mut part = Part { units, slack, gates: Vec::new(), walls: Vec::new() };
+        self.gather(solid, &[Frame::identity(); 2], true, &mut part)?;
+        if extent.min() < 0.0 || extent.max() == 0.0 {
+            return Ok(());
+        }
+        if !extent.sum().is_finite() {
+            let message = "no box confines this solid; intersect it with one";
+            return Err(self.call.fault(self.index, message));
+        }
+        if !has_size || LEAST_THICKNESS * slack > 1.0 {
+            return Err(self.too_thin());
+        }
+        let resolution = ON_PLANE * units.unit * frames[0].linear.amax();
+        self.pieces.resolution = self.pieces.resolution.max(resolution);
+        self.cut(units.box_to_own(bounds), part, frames)
+    }
+
+    /// Adds a piece, which is in `units` of the axes that the frames map from.
+    fn keep(&mut self, piece: &Polytope, units: Units, frames: &[Frame; 2]) -> Result<()> {
+        let [outward, inward] = frames;
+        let distortion = outward.linear.amax() * inward.linear.amax();
+        if distortion.is_nan() || distortion > MAX_DISTORTION {
+            let message = format!(
+                "the transforms of this solid stretch one axis over {MAX_DISTORTION:e} times as \
+                 much as another, which is too flat for a sum"
+            );
+            return Err(self.call.fault(self.index, &message));
+        }
+        if self.pieces.summands.len() >= MAX_PIECES {
+            return Err(self.too_large());
+        }
+        let (linear, origin) = (outward.linear * units.unit, outward.apply(units.centre));
+        let summand =
+            Summand::of(piece, &linear, &inward.linear, origin).ok_or_else(|| self.too_thin())?;
+        self.held.push(self.call.control.budget.reserve::<u8>(summand.bytes(), "a Minkowski sum")?);
+        self.pieces.summands.push(summand);
+        Ok(())
+    }
+
+    /// Adds the solid to a part's Boolean function, or its complement if not `inside`.
     fn gather(
         &self,
         solid: &Solid,
         frames @ [outward, inward]: &[Frame; 2],
         inside: bool,
-        gates: &mut Vec<Gate>,
-        walls: &mut Vec<Wall>,
+        part: &mut Part,
     ) -> Result<()> {
         let planes: Vec<(Vec3, f64)> = match &solid.shape {
-            Shape::Complement(child) => return self.gather(child, frames, !inside, gates, walls),
+            Shape::Complement(child) => return self.gather(child, frames, !inside, part),
             Shape::Placed(child, own) => {
-                return self.gather(child, &nested(frames, own), inside, gates, walls);
+                return self.gather(child, &nested(frames, own), inside, part);
             }
             Shape::Union(children) | Shape::Intersection(children) => {
-                children
-                    .iter()
-                    .try_for_each(|child| self.gather(child, frames, inside, gates, walls))?;
-                gates.push(Gate::of(
+                children.iter().try_for_each(|child| self.gather(child, frames, inside, part))?;
+                part.gates.push(Gate::of(
                     matches!(solid.shape, Shape::Intersection(_)) == inside,
                     children.len(),
                 ));
@@ -148,17 +183,10 @@ impl Cutter<'_, '_, '_> {
             }
             Shape::Mesh(mesh) => {
                 let placed = PlacedMesh { mesh: mesh.clone(), frame: *outward };
-                let polyhedron = Polyhedron::new(
-                    placed.placed(|point| point, self.call.control)?,
-                    self.call.control,
-                )?;
-                let faces = Vec::from_iter((0..placed.triangle_count() as u32).map(|triangle| {
-                    let corners = polyhedron.mesh.placed(triangle);
-                    let normal = unit_normal(&corners);
-                    (HalfSpace { normal, offset: normal.dot(&corners[0]) }, corners.to_vec())
-                }));
-                gates.push(Gate::Side(walls.len() as u32, inside));
-                walls.push(Wall::Mesh(Rc::new(polyhedron), faces));
+                let mesh = placed.placed(|point| part.units.to_own(point), self.call.control)?;
+                let polyhedron = Polyhedron::new(mesh, self.call.control)?;
+                part.gates.push(Gate::Side(part.walls.len() as u32, inside));
+                part.walls.push(Wall::of_mesh(polyhedron, LEAST_THICKNESS * part.slack));
                 return Ok(());
             }
             Shape::Convex(hull) => {
@@ -181,49 +209,54 @@ impl Cutter<'_, '_, '_> {
             return Err(self.call.fault(self.index, message));
         }
         for &(slope, limit) in &planes {
-            let (turned, offset) = (inward.linear.tr_mul(&slope), limit - slope.dot(&inward.shift));
-            gates.push(Gate::Side(walls.len() as u32, inside));
-            walls.push(Wall::Plane(HalfSpace {
-                normal: turned.normalize(),
-                offset: offset / turned.norm(),
-            }));
+            let scale = slope.amax();
+            let (slope, limit) = (slope / scale, limit / scale);
+            let turned = inward.linear.tr_mul(&slope);
+            let (normal, own) =
+                (direction(turned), limit - slope.dot(&inward.apply(part.units.centre)));
+            let stretch = normal.dot(&turned);
+            let side = HalfSpace { normal, offset: own / stretch / part.units.unit };
+            if !normal.sum().is_finite() || side.offset.is_nan() {
+                let message = "a face of this solid has numbers beyond the range of float64";
+                return Err(self.call.fault(self.index, message));
+            }
+            let rounding = FAR_ROUNDING * normal.abs().dot(&outward.shift.abs());
+            let least = LEAST_THICKNESS * rounding.max(part.slack * part.units.unit);
+            if inside && width(&solid.shape, slope) / stretch <= least {
+                return Err(self.too_thin());
+            }
+            part.gates.push(Gate::Side(part.walls.len() as u32, inside));
+            part.walls.push(Wall::Plane(side));
         }
-        gates.push(Gate::of(inside, planes.len()));
+        part.gates.push(Gate::of(inside, planes.len()));
         Ok(())
     }
 
     /// Cuts a box along the planes that still matter, until each cell is all in or all out.
-    fn cut(&mut self, bounds: Aabb, logic: Logic, mut walls: Vec<Wall>) -> Result<()> {
-        let size = (bounds.max - bounds.min).max();
-        if !size.is_finite() {
-            return Err(self
-                .call
-                .fault(self.index, "no box confines this solid; intersect it with one"));
-        }
-        let whole = Polytope::of_box(bounds.grown(size / 8.0));
+    fn cut(&mut self, bounds: Aabb, part: Part, frames: &[Frame; 2]) -> Result<()> {
+        let Part { units, slack, gates, walls: all_walls } = part;
+        let whole = Polytope::of_box(bounds.grown(0.25), slack);
+        let (whole_logic, mut walls) = (Rc::new(Logic(gates)), all_walls.clone());
         for side in whole.sides() {
             walls = walls.iter().map(|wall| wall.within(side, &whole)).collect();
         }
-        let mut open = vec![(whole, Rc::new(logic), walls)];
+        let mut open = vec![(whole, whole_logic.clone(), walls)];
         while let Some((cell, logic, walls)) = open.pop() {
             self.call.control.check()?;
-            if self.cuts > MAX_CUTS
-                || self.pieces.len() > MAX_PIECES
-                || cell.face_count() > MAX_FACES
-            {
+            if self.cuts > MAX_CUTS || cell.face_count() > MAX_FACES {
                 return Err(self.too_large());
             }
             let known = Vec::from_iter(walls.iter().map(|wall| wall.holds(&cell)));
             let (left, kept) = logic.pruned(&known);
+            for (number, wall) in walls.iter().enumerate() {
+                wall.settle(known[number], || !kept.contains(&number));
+            }
             let Some(side) = kept.first().and_then(|&first| walls[first].cut(&cell)) else {
                 if logic.holds(&known) {
-                    self.held.push(
-                        self.call
-                            .control
-                            .budget
-                            .reserve::<[Vec3; 10]>(cell.face_count(), "a Minkowski sum")?,
-                    );
-                    self.pieces.push(cell);
+                    if sticks_out(&cell, &whole_logic, &all_walls, slack) {
+                        return Err(self.too_thin());
+                    }
+                    self.keep(&cell, units, frames)?;
                 }
                 continue;
             };
@@ -242,6 +275,30 @@ impl Cutter<'_, '_, '_> {
             }
             self.cuts += 1;
         }
-        Ok(())
+        match all_walls.iter().any(|wall| wall.has_lost_a_side(bounds.grown(0.125))) {
+            true => Err(self.too_thin()),
+            false => Ok(()),
+        }
     }
+}
+
+/// The range of `slope · point` over a box or a sum. It is infinite for any other shape.
+fn width(shape: &Shape, slope: Vec3) -> f64 {
+    match shape {
+        Shape::Primitive(Primitive::Box(sizes)) => slope.abs().dot(&Vec3::from(*sizes)),
+        Shape::Convex(hull) => hull.width(slope),
+        _ => f64::INFINITY,
+    }
+}
+
+/// Whether a corner of a cell is clearly outside the solid. A mesh's face may go unnoticed where it
+/// crosses a cell that is thinner than the slack, and the sum would make that cell's tip thick.
+fn sticks_out(cell: &Polytope, logic: &Logic, walls: &[Wall], slack: f64) -> bool {
+    let is_outside = |corner: Vec3| {
+        let known =
+            Vec::from_iter(walls.iter().map(|wall| wall.side_of(corner, LEAST_THICKNESS * slack)));
+        logic.pruned(&known).1.is_empty() && !logic.holds(&known)
+    };
+    walls.iter().any(|wall| matches!(wall, Wall::Mesh(_)))
+        && cell.distinct_corners().into_iter().any(is_outside)
 }

@@ -42,6 +42,57 @@ fn a_sum_has_the_volume_and_the_genus_that_geometry_gives() {
 }
 
 #[test]
+fn a_thin_piece_has_a_thick_sum_wherever_it_is() {
+    let far = |solid: &str| format!("translate({solid}, 1e6, 0, 0)");
+    for (operand, volume) in [
+        (far("union(box(1, 1, 1), box(10, 1e-6, 1e-6))"), 17.0),
+        (far("union(box(1, 1, 1), box(10, 1e-30, 1e-30))"), 17.0),
+        (far("intersection(box(10, 1, 1), union(box(1, 2, 2), box(12, 1e-9, 1e-9)))"), 17.0),
+        (format!("intersection({}, y < 1)", far("union(box(1, 1, 1), box(10, 1e-7, 1e-7))")), 17.0),
+        (
+            "union(box(1, 1, 1), intersection(box(10, 1, 1), 0 < y < 1e-11, 0 < z < 1e-11))".into(),
+            17.0,
+        ),
+        ("intersection(box(1, 1, 1), 1e-170 * x < 0)".into(), 6.0),
+        ("rotate(box(1, 1e-9, 1e-9), 0, 0, 45)".into(), 1.0 + 2.0_f64.sqrt()),
+    ] {
+        let report = run(&format!("minkowski({operand}, box(1, 1, 1))"), json!({})).unwrap();
+        let found = report["mesh"]["volume"].as_f64().unwrap();
+        assert!((found / volume - 1.0).abs() < 1e-5, "{operand}: {found}");
+        assert_eq!(report["certificate"]["certified"], true, "{operand}");
+    }
+}
+
+#[test]
+fn a_piece_that_is_too_thin_to_resolve_is_refused() {
+    let needle = "union(box(1, 1, 1), box(10, 1e-14, 1e-14))";
+    let corner = "x > 0, y > 0, z > 0, x + y + z < 1";
+    for (operands, words) in [
+        (format!("difference({needle}, cube), cube"), "too thin to cut"),
+        (
+            "intersection(translate(box(1, 1e-11, 1), 0, 1e6, 0), x < 0), cube".into(),
+            "too thin to cut",
+        ),
+        (
+            "intersection(union(cube, scale(cube, 9, 1e-15, 1)), x < 5), cube".into(),
+            "too thin to cut",
+        ),
+        (
+            "rotate(box(1, 1, 1e-20), 30, 0, 0), rotate(box(1, 1, 1e-20), 30, 0, 0)".into(),
+            "thicken one",
+        ),
+        ("scale(cube, 1, 1, 1e-13), cube".into(), "too flat"),
+        (format!("intersection(box(1e9, 1e9, 1e9), {corner}), cube"), "a tighter one"),
+    ] {
+        let error = with_meshes(&format!("minkowski({operands})"), json!({})).unwrap_err();
+        assert!(
+            error.code() == "invalid_job" && error.to_string().contains(words),
+            "{operands}: {error}"
+        );
+    }
+}
+
+#[test]
 fn an_operand_must_be_a_bounded_polyhedron() {
     for (operand, words) in [
         ("sphere(1)", "flat faces"),
