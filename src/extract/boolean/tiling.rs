@@ -4,6 +4,9 @@
 //! makes it valid is exact, and what only shapes its triangles is not. A `None` here would mean
 //! that a point lies outside the triangle.
 
+#[cfg(test)]
+mod tests;
+
 use std::cmp::{Ordering, Reverse};
 use std::collections::VecDeque;
 
