@@ -2,8 +2,9 @@
 
 use rayon::prelude::*;
 
+use super::point::is_corner;
 use crate::control::Control;
-use crate::error::Result;
+use crate::error::{Kind, Result};
 use crate::expr::{Composite, Operand};
 use crate::extract::certified::{self, Company, MAX_CELLS, Member};
 use crate::extract::rounding::{self, LEAST_HEIGHT, Precision, Target, Unrounded};
@@ -69,7 +70,15 @@ pub(super) fn of(composite: &Composite, tolerance: f64, control: &Control) -> Re
         made.cells += part.cells;
         polyhedra[own] = Some(Polyhedron::new(part.mesh, control)?);
     }
-    Ok(Operands { polyhedra: polyhedra.into_iter().flatten().collect(), ..made })
+    let polyhedra = Vec::from_iter(polyhedra.into_iter().flatten());
+    if !polyhedra.iter().flat_map(|each| each.mesh.vertices()).all(|point| is_corner(point.into()))
+    {
+        return Err(Kind::TooLarge.error(
+            "an operand does not fit the grid on which operands are combined; look for one that is \
+             far from the origin for its size",
+        ));
+    }
+    Ok(Operands { polyhedra, ..made })
 }
 
 /// The grid may have flattened them, or turned them over.

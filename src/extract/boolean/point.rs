@@ -8,16 +8,22 @@ use num_bigint::BigInt;
 use crate::math::Vec3;
 use crate::math::units::GRAIN;
 
-/// A point of the grid, in grains. No coordinate is beyond 2^37.
+/// A point of the grid, in grains. No coordinate is beyond 2^`CORNER_BITS`.
 pub(super) type Corner = [i64; 3];
 /// Two axes, as a plane is seen along the third.
 pub(super) type View = [usize; 2];
 
+const CORNER_BITS: u32 = 37;
 /// A step is this many halvings of a grain.
 const STEP_BITS: u32 = 24;
 const STEP: f64 = GRAIN / (1 << STEP_BITS) as f64;
 /// Twice what a coordinate can lose as a double, in steps.
 const DOUBT: f64 = 1024.0;
+
+// A difference of coordinates has one more bit than they do. A height is a sum of six products of
+// three differences in grains, and an area is a sum of two products of two differences in steps.
+const _: () = assert!(3 * (CORNER_BITS + 1) + 3 < i128::BITS - 1);
+const _: () = assert!(2 * (CORNER_BITS + STEP_BITS + 1) + 1 < i128::BITS - 1);
 
 #[derive(Clone, Debug)]
 pub(super) struct Point {
@@ -33,6 +39,13 @@ pub(super) struct Plane {
     pub(super) normal: [i128; 3],
 }
 
+/// Whether a point is on the grid, and within the range in which the predicates cannot overflow.
+pub(super) fn is_corner(point: Vec3) -> bool {
+    let limit = (1_u64 << CORNER_BITS) as f64;
+    (point / GRAIN).iter().all(|grains| grains.abs() <= limit && grains.fract() == 0.0)
+}
+
+/// The point must pass `is_corner`.
 pub(super) fn corner(point: Vec3) -> Corner {
     [point.x, point.y, point.z].map(|along| (along / GRAIN) as i64)
 }
@@ -47,6 +60,10 @@ impl Plane {
     pub(super) fn of(corners: [Corner; 3]) -> Self {
         let normal = [[1, 2], [2, 0], [0, 1]].map(|view| area(view, corners));
         Self { origin: corners[0], normal }
+    }
+
+    pub(super) fn rounded_normal(&self) -> Vec3 {
+        Vec3::from(self.normal.map(|part| part as f64))
     }
 
     /// Times the length of the normal.
@@ -66,7 +83,7 @@ impl Plane {
     /// `Greater` in front.
     pub(super) fn side(&self, point: &Point) -> Ordering {
         let origin = self.origin.map(|along| along << STEP_BITS);
-        let normal = Vec3::from(self.normal.map(|part| part as f64));
+        let normal = self.rounded_normal();
         let offset = Vec3::from_fn(|axis, _| (point.steps[axis] - origin[axis]) as f64);
         let estimate = normal.dot(&offset);
         if estimate.abs() > 8.0 * DOUBT * normal.abs().sum() {
@@ -194,6 +211,20 @@ impl Hash for Point {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_predicates_hold_at_the_ends_of_the_grid() {
+        let far = 1 << CORNER_BITS;
+        let corners = [[far, -far, -far], [-far, far, -far], [-far, -far, far]];
+        let plane = Plane::of(corners);
+        assert_eq!(plane.height([far; 3]), 2 * i128::from(2 * far).pow(3));
+        assert_eq!(plane.side(&Point::at([far, -far, 1 - far])), Ordering::Greater);
+        assert_eq!(turn([0, 1], corners.map(Point::at).each_ref()), Ordering::Greater);
+
+        let end = far as f64 * GRAIN;
+        let tried = [-end, end + GRAIN, GRAIN / 2.0, f64::NAN].map(Vec3::repeat);
+        assert_eq!(tried.map(is_corner), [true, false, false, false]);
+    }
 
     #[test]
     fn a_third_is_the_same_point_however_it_is_made() {

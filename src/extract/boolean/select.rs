@@ -4,14 +4,14 @@ use std::cmp::Ordering;
 
 use rayon::prelude::*;
 
-use super::cut::{Arrangement, corners_of};
-use super::margins::REACH;
+use super::cut::{Arrangement, Face, corners_of};
+use super::margins::{REACH, is_near};
 use super::point::{self, Corner, Plane, Point};
 use crate::control::{Control, List};
 use crate::error::Result;
 use crate::expr::Logic;
 use crate::math::polygon::sides;
-use crate::math::triangle::{distance_squared, height};
+use crate::math::triangle::{height, unit_normal};
 use crate::math::{Aabb, UnionFind};
 use crate::mesh::Polyhedron;
 
@@ -19,6 +19,8 @@ const PURPOSE: &str = "choosing the triangles";
 const NONE: u32 = u32::MAX;
 /// A patch is asked at a triangle this high, or else at its highest.
 const STURDY: f64 = 1e-7;
+/// Faces whose normals have a lower cosine than this are the two sides of a wall or a gap.
+const BACK_TO_BACK: f64 = -0.5;
 /// The bits for the two sides of a triangle, along the axis that it faces most.
 const BEFORE: u64 = 1;
 const BEYOND: u64 = 2;
@@ -71,9 +73,14 @@ pub(super) fn boundary(
     let meter = control.meter(0.7..1.0, asked.len());
     let fates = asked.par_iter().map(|&(triangle, height)| {
         meter.advance(1)?;
-        // The walls of a tip that barely pierces another operand are close by nature.
-        let is_patch = own_vertex(&triangles[triangle]).is_some() && height >= STURDY;
-        fate(arrangement, triangle, is_patch, operands, logic).ok_or_else(super::too_fine)
+        // The walls of a tip that barely pierces another operand are close by nature, so a small
+        // patch is judged by the whole face that it is a part of.
+        let is_patch = own_vertex(&triangles[triangle]).is_some();
+        if is_patch && height < STURDY && has_wall_behind(operands, arrangement.faces[triangle]) {
+            return Err(super::too_fine());
+        }
+        fate(arrangement, triangle, is_patch && height >= STURDY, operands, logic)
+            .ok_or_else(super::too_fine)
     });
     let fates: Vec<Fate> = fates.collect::<Result<_>>()?;
     let outward = |(&[a, b, c], &question): (&[u32; 3], &u32)| match fates[question as usize] {
@@ -82,6 +89,20 @@ pub(super) fn boundary(
         Fate::Reversed => Some([a, c, b]),
     };
     Ok(triangles.iter().zip(question_of.iter()).filter_map(outward).collect())
+}
+
+/// Whether a face's own operand has another that faces the other way, within `REACH` of its centre.
+/// The grid may then have flattened their shell or turned it inside out, which would drop it.
+fn has_wall_behind(operands: &[Polyhedron], [operand, triangle]: Face) -> bool {
+    let polyhedron = &operands[operand as usize];
+    let own @ [a, b, c] = polyhedron.mesh.placed(triangle);
+    let (centre, mut found) = ((a + b + c) / 3.0, false);
+    polyhedron.within(Aabb::around([centre]).grown(REACH), &mut |other| {
+        let other = polyhedron.mesh.placed(other);
+        found |=
+            unit_normal(&own).dot(&unit_normal(&other)) < BACK_TO_BACK && is_near(&other, centre);
+    });
+    found
 }
 
 /// By winding numbers along a ray from its centre. Of triangles that cover each other, that of the
@@ -118,8 +139,7 @@ fn fate(
             is_crowded |= is_patch
                 && operand == face[0]
                 && other != face[1]
-                && distance_squared(&polyhedron.mesh.placed(other), centre.rounded())
-                    < REACH * REACH;
+                && is_near(&polyhedron.mesh.placed(other), centre.rounded());
             is_covered |= place.is_eq() && operand < face[0];
         });
         inside.push((u64::from(before > 0) * BEFORE) | (u64::from(beyond > 0) * BEYOND));

@@ -39,7 +39,18 @@ pub(crate) fn meshes() -> Meshes {
     // Two cubes, closer than the grid can tell.
     let beside = cube.0.iter().map(|&[x, y, z]| [x - 1.0 - 1e-13, y, z]);
     let twins = (Vec::from_iter(cube.0.iter().copied().chain(beside)), nested.1.clone());
+    // A cube, and beside it a small tetrahedron that the grid flattens.
+    let flat = [[0.0, 0.0, 0.0], [5e-8, 0.0, 0.0], [0.0, 5e-8, 0.0], [5e-8, 5e-8, 1e-12]];
+    let flake = (
+        Vec::from_iter(
+            flat.map(|[x, y, z]| [x - 0.5, y, z]).into_iter().chain(cube.0.iter().copied()),
+        ),
+        Vec::from_iter(
+            TETRAHEDRON.into_iter().chain(cube.1.iter().map(|each| each.map(|at| at + 4))),
+        ),
+    );
     let all = [
+        ("flake", flake),
         ("sliver", sliver),
         ("twins", twins),
         ("ring", ring),
@@ -248,6 +259,12 @@ fn detail_below_the_grid_is_mended_or_refused() {
     let error =
         Made::clipped("union(mesh(\"twins\"), translate(cube, 5, 0, 0))", None).err().unwrap();
     assert_eq!(error.code(), "too_large");
+}
+
+#[test]
+fn a_small_shell_that_the_grid_flattens_is_refused() {
+    let made = Made::clipped("union(mesh(\"flake\"), translate(cube, 0.5, 0.5, 0.5))", None);
+    assert_eq!(made.err().map(|error| error.to_string()), Some(too_fine().to_string()));
 }
 
 #[test]
