@@ -43,6 +43,11 @@ impl Precise {
         Self { exponent: self.exponent + by, ..self }
     }
 
+    /// The digits that give the same number with a lower exponent.
+    fn digits_at(self, exponent: i64) -> BigInt {
+        self.digits << (self.exponent - exponent)
+    }
+
     fn cut(self) -> Self {
         let excess = self.digits.bits().saturating_sub(BITS);
         Self { digits: self.digits >> excess, exponent: self.exponent + excess as i64 }
@@ -122,8 +127,7 @@ impl Add for Precise {
 
     fn add(self, other: Self) -> Self {
         let exponent = self.exponent.min(other.exponent);
-        let [a, b] = [self, other].map(|each| each.digits << (each.exponent - exponent));
-        Self { digits: a + b, exponent }
+        Self { digits: self.digits_at(exponent) + other.digits_at(exponent), exponent }
     }
 }
 
