@@ -35,6 +35,9 @@ const ON_PLANE: f64 = 1e-13;
 const FAR_ROUNDING: f64 = 2e-15;
 /// What is thinner than so many times the two together may be lost in cutting.
 const LEAST_THICKNESS: f64 = 16.0;
+/// A piece's corner may lie outside a part with a mesh by this share of its size. The line in which
+/// two almost flush triangles meet is only known to about 1e-8, so less would refuse float32 meshes.
+const MAX_STRAY: f64 = 1e-7;
 /// Transforms may stretch one axis by so much more than another. Beyond that, rounding decides
 /// which way the faces point.
 const MAX_DISTORTION: f64 = 1e12;
@@ -95,10 +98,12 @@ impl Cutter<'_, '_, '_> {
         self.call.arguments[self.index].1.refusal(Kind::TooLarge, message)
     }
 
-    fn too_thin(&self) -> Error {
-        let message = "a part of this solid is too thin to cut into convex pieces, for its size or \
-                       its distance from the origin; thicken it, or add it by `union` as a box";
-        self.call.fault(self.index, message)
+    fn too_thin(&self, what: &str) -> Error {
+        let message = format!(
+            "{what} is too thin to cut into convex pieces, for its size or its distance from the \
+             origin; thicken it, or add it by `union` as a box"
+        );
+        self.call.fault(self.index, &message)
     }
 
     /// The frames map from the solid's axes, and back. The parts of a union may overlap, so they do
@@ -131,7 +136,7 @@ impl Cutter<'_, '_, '_> {
             return Err(self.call.fault(self.index, message));
         }
         if !has_size || LEAST_THICKNESS * slack > 1.0 {
-            return Err(self.too_thin());
+            return Err(self.too_thin("a part of this solid"));
         }
         let resolution = ON_PLANE * units.unit * frames[0].linear.amax();
         self.pieces.resolution = self.pieces.resolution.max(resolution);
@@ -153,8 +158,8 @@ impl Cutter<'_, '_, '_> {
             return Err(self.too_large());
         }
         let (linear, origin) = (outward.linear * units.unit, outward.apply(units.centre));
-        let summand =
-            Summand::of(piece, &linear, &inward.linear, origin).ok_or_else(|| self.too_thin())?;
+        let summand = Summand::of(piece, &linear, &inward.linear, origin)
+            .ok_or_else(|| self.too_thin("a part of this solid"))?;
         self.held.push(self.call.control.budget.reserve::<u8>(summand.bytes(), "a Minkowski sum")?);
         self.pieces.summands.push(summand);
         Ok(())
@@ -223,7 +228,7 @@ impl Cutter<'_, '_, '_> {
             let rounding = FAR_ROUNDING * normal.abs().dot(&outward.shift.abs());
             let least = LEAST_THICKNESS * rounding.max(part.slack * part.units.unit);
             if inside && width(&solid.shape, slope) / stretch <= least {
-                return Err(self.too_thin());
+                return Err(self.too_thin("a part of this solid"));
             }
             part.gates.push(Gate::Side(part.walls.len() as u32, inside));
             part.walls.push(Wall::Plane(side));
@@ -234,9 +239,10 @@ impl Cutter<'_, '_, '_> {
 
     /// Cuts a box along the planes that still matter, until each cell is all in or all out.
     fn cut(&mut self, bounds: Aabb, part: Part, frames: &[Frame; 2]) -> Result<()> {
-        let Part { units, slack, gates, walls: all_walls } = part;
+        let Part { units, slack, gates, mut walls } = part;
         let whole = Polytope::of_box(bounds.grown(0.25), slack);
-        let (whole_logic, mut walls) = (Rc::new(Logic(gates)), all_walls.clone());
+        let (whole_logic, bare_walls) =
+            (Rc::new(Logic(gates)), Vec::from_iter(walls.iter().map(Wall::bare)));
         for side in whole.sides() {
             walls = walls.iter().map(|wall| wall.within(side, &whole)).collect();
         }
@@ -251,16 +257,22 @@ impl Cutter<'_, '_, '_> {
             for (number, wall) in walls.iter().enumerate() {
                 wall.settle(known[number], || !kept.contains(&number));
             }
-            let Some(side) = kept.first().and_then(|&first| walls[first].cut(&cell)) else {
-                if logic.holds(&known) {
-                    if sticks_out(&cell, &whole_logic, &all_walls, slack) {
-                        return Err(self.too_thin());
-                    }
-                    self.keep(&cell, units, frames)?;
+            let cut = kept.first().and_then(|&first| walls[first].cut(&cell));
+            let (side, left, walls) = match cut {
+                Some(side) => {
+                    (side, Rc::new(left), Vec::from_iter(kept.iter().map(|&wall| &walls[wall])))
                 }
-                continue;
+                None if !logic.holds(&known) => continue,
+                None => {
+                    let Some(tip) = stray_corner(&cell, &whole_logic, &bare_walls, slack) else {
+                        self.keep(&cell, units, frames)?;
+                        continue;
+                    };
+                    let side = bare_walls.iter().find_map(|wall| wall.cut_before(tip, &cell));
+                    let side = side.ok_or_else(|| self.too_thin("a sliver of this solid"))?;
+                    (side, whole_logic.clone(), bare_walls.iter().collect())
+                }
             };
-            let left = Rc::new(left);
             for half in [side, side.flipped()] {
                 let part = match cell.is_within(half) {
                     None => cell.clipped(half),
@@ -270,13 +282,13 @@ impl Cutter<'_, '_, '_> {
                 open.push((
                     part,
                     left.clone(),
-                    kept.iter().map(|&wall| walls[wall].within(half, &cell)).collect(),
+                    walls.iter().map(|wall| wall.within(half, &cell)).collect(),
                 ));
             }
             self.cuts += 1;
         }
-        match all_walls.iter().any(|wall| wall.has_lost_a_side(bounds.grown(0.125))) {
-            true => Err(self.too_thin()),
+        match bare_walls.iter().any(|wall| wall.has_lost_a_side(bounds.grown(0.125))) {
+            true => Err(self.too_thin("a wall or a gap of a mesh in this solid")),
             false => Ok(()),
         }
     }
@@ -291,14 +303,14 @@ fn width(shape: &Shape, slope: Vec3) -> f64 {
     }
 }
 
-/// Whether a corner of a cell is clearly outside the solid. A mesh's face may go unnoticed where it
+/// Finds a corner of a cell that is clearly outside the solid. A mesh's face may go unnoticed where it
 /// crosses a cell that is thinner than the slack, and the sum would make that cell's tip thick.
-fn sticks_out(cell: &Polytope, logic: &Logic, walls: &[Wall], slack: f64) -> bool {
-    let is_outside = |corner: Vec3| {
-        let known =
-            Vec::from_iter(walls.iter().map(|wall| wall.side_of(corner, LEAST_THICKNESS * slack)));
+fn stray_corner(cell: &Polytope, logic: &Logic, walls: &[Wall], slack: f64) -> Option<Vec3> {
+    let margin = MAX_STRAY.max(LEAST_THICKNESS * slack);
+    let is_outside = |&corner: &Vec3| {
+        let known = Vec::from_iter(walls.iter().map(|wall| wall.side_of(corner, margin)));
         logic.pruned(&known).1.is_empty() && !logic.holds(&known)
     };
-    walls.iter().any(|wall| matches!(wall, Wall::Mesh(_)))
-        && cell.distinct_corners().into_iter().any(is_outside)
+    walls.iter().find(|wall| matches!(wall, Wall::Mesh(_)))?;
+    cell.distinct_corners().into_iter().find(is_outside)
 }

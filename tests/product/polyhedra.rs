@@ -200,6 +200,39 @@ fn meshes_and_their_booleans_have_sums() {
     }
 }
 
+/// Rounding folds each quadrilateral of the ring a little, so its two planes cut off slivers whose
+/// tips reach beyond the mesh.
+#[test]
+fn rounding_a_mesh_barely_changes_its_sum() {
+    let (around, across) = (6, 5);
+    let volume = |digits: usize| {
+        let mut obj = String::new();
+        let cells = (0..around).flat_map(|i| (0..across).map(move |j| (i, j)));
+        for (i, j) in cells.clone() {
+            let [u, v] = [(i, around), (j, across)]
+                .map(|(at, of)| std::f64::consts::TAU * (f64::from(at) + 0.3) / f64::from(of));
+            let radius = 1.0 + 0.4 * v.cos();
+            let [x, y, z] = [radius * u.cos(), radius * u.sin(), 0.4 * v.sin()];
+            obj += &format!("v {x:.digits$} {y:.digits$} {z:.digits$}\n");
+        }
+        for (i, j) in cells {
+            let [a, b, c, d] = [(i, j), (i + 1, j), (i + 1, j + 1), (i, j + 1)]
+                .map(|(i, j)| i % around * across + j % across + 1);
+            obj += &format!("f {a} {b} {c}\nf {a} {c} {d}\n");
+        }
+        let scratch = Scratch::new();
+        let source = json!({
+            "type": "csg",
+            "files": { "ring": scratch.write("ring.obj", obj) },
+            "expression": "minkowski(mesh(\"ring\"), box(0.2, 0.2, 0.2))",
+        });
+        let report = json!(scratch.run(&json!({ "source": source })).unwrap().report());
+        assert_eq!(report["topology"]["genus"], 1);
+        report["mesh"]["volume"].as_f64().unwrap()
+    };
+    assert!((volume(6) / volume(16) - 1.0).abs() < 1e-5);
+}
+
 #[test]
 fn a_route_leaves_a_hollow_mesh_only_by_a_hole() {
     let route = json!({ "analyze": { "route": { "from": [0.5, 0.5, 0.5], "to": [3, 0, 0] } } });

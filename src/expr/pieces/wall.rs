@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use crate::math::polytope::{HalfSpace, Polytope, direction};
-use crate::math::triangle::Triangle;
+use crate::math::triangle::{Triangle, nearest_point};
 use crate::math::{Aabb, Vec3, polygon};
 use crate::mesh::Polyhedron;
 
@@ -56,6 +56,12 @@ impl Wall {
             (triangles.clone().filter_map(face).collect(), triangles.map(probe).collect());
         let whole = Rc::new(WholeMesh { polyhedron, probes, reach });
         Self::Mesh(MeshInCell { whole, faces, probes: (0..count).collect() })
+    }
+
+    /// The wall without a mesh's faces and probes, so that the middle of a cell decides for it.
+    pub(super) fn bare(&self) -> Self {
+        let Self::Mesh(mesh) = self else { return self.clone() };
+        Self::Mesh(MeshInCell { whole: mesh.whole.clone(), faces: Vec::new(), probes: Vec::new() })
     }
 
     /// Whether a cell is inside. `None` if the wall passes through it.
@@ -121,6 +127,21 @@ impl Wall {
         let tried = faces.iter().step_by(faces.len().div_ceil(TRIED_CUTS).max(1));
         let area = |ring: &[Vec3]| std::cmp::Reverse(polygon::area_vector(ring).norm().to_bits());
         tried.min_by_key(|face| (cost(face), area(&face.1))).map(|face| face.0)
+    }
+
+    /// For a mesh, the plane of a face that cuts a cell, from among the faces around the way from its
+    /// middle to one of its corners. The nearest to the corner is taken.
+    pub(super) fn cut_before(&self, corner: Vec3, cell: &Polytope) -> Option<HalfSpace> {
+        let Self::Mesh(MeshInCell { whole, .. }) = self else { return None };
+        let (way, mut found) = (Aabb::around([cell.middle(), corner]), Vec::new());
+        whole.polyhedron.within(way.grown(whole.reach), &mut |triangle| {
+            let corners = whole.polyhedron.mesh.placed(triangle);
+            let side = plane_of(corners)
+                .filter(|&side| cell.height(side, corner) != 0.0 && cell.is_within(side).is_none());
+            found
+                .extend(side.map(|side| ((nearest_point(&corners, corner) - corner).norm(), side)));
+        });
+        found.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map(|nearest| nearest.1)
     }
 
     /// The wall in the part of a cell that is within a half space.
