@@ -42,6 +42,57 @@ fn a_sum_has_the_volume_and_the_genus_that_geometry_gives() {
 }
 
 #[test]
+fn a_thin_piece_has_a_thick_sum_wherever_it_is() {
+    let far = |solid: &str| format!("translate({solid}, 1e6, 0, 0)");
+    for (operand, volume) in [
+        (far("union(box(1, 1, 1), box(10, 1e-6, 1e-6))"), 17.0),
+        (far("union(box(1, 1, 1), box(10, 1e-30, 1e-30))"), 17.0),
+        (far("intersection(box(10, 1, 1), union(box(1, 2, 2), box(12, 1e-9, 1e-9)))"), 17.0),
+        (format!("intersection({}, y < 1)", far("union(box(1, 1, 1), box(10, 1e-7, 1e-7))")), 17.0),
+        (
+            "union(box(1, 1, 1), intersection(box(10, 1, 1), 0 < y < 1e-11, 0 < z < 1e-11))".into(),
+            17.0,
+        ),
+        ("intersection(box(1, 1, 1), 1e-170 * x < 0)".into(), 6.0),
+        ("rotate(box(1, 1e-9, 1e-9), 0, 0, 45)".into(), 1.0 + 2.0_f64.sqrt()),
+    ] {
+        let report = run(&format!("minkowski({operand}, box(1, 1, 1))"), json!({})).unwrap();
+        let found = report["mesh"]["volume"].as_f64().unwrap();
+        assert!((found / volume - 1.0).abs() < 1e-5, "{operand}: {found}");
+        assert_eq!(report["certificate"]["certified"], true, "{operand}");
+    }
+}
+
+#[test]
+fn a_piece_that_is_too_thin_to_resolve_is_refused() {
+    let needle = "union(box(1, 1, 1), box(10, 1e-14, 1e-14))";
+    let corner = "x > 0, y > 0, z > 0, x + y + z < 1";
+    for (operands, words) in [
+        (format!("difference({needle}, cube), cube"), "too thin to cut"),
+        (
+            "intersection(translate(box(1, 1e-11, 1), 0, 1e6, 0), x < 0), cube".into(),
+            "too thin to cut",
+        ),
+        (
+            "intersection(union(cube, scale(cube, 9, 1e-15, 1)), x < 5), cube".into(),
+            "too thin to cut",
+        ),
+        (
+            "rotate(box(1, 1, 1e-20), 30, 0, 0), rotate(box(1, 1, 1e-20), 30, 0, 0)".into(),
+            "thicken one",
+        ),
+        ("scale(cube, 1, 1, 1e-13), cube".into(), "too flat"),
+        (format!("intersection(box(1e9, 1e9, 1e9), {corner}), cube"), "a tighter one"),
+    ] {
+        let error = with_meshes(&format!("minkowski({operands})"), json!({})).unwrap_err();
+        assert!(
+            error.code() == "invalid_job" && error.to_string().contains(words),
+            "{operands}: {error}"
+        );
+    }
+}
+
+#[test]
 fn an_operand_must_be_a_bounded_polyhedron() {
     for (operand, words) in [
         ("sphere(1)", "flat faces"),
@@ -147,6 +198,39 @@ fn meshes_and_their_booleans_have_sums() {
         );
         assert_eq!((&report["topology"]["genus"], warnings(&report)), (&json!(genus), vec![]));
     }
+}
+
+/// Rounding folds each quadrilateral of the ring a little, so its two planes cut off slivers whose
+/// tips reach beyond the mesh.
+#[test]
+fn rounding_a_mesh_barely_changes_its_sum() {
+    let (around, across) = (6, 5);
+    let volume = |digits: usize| {
+        let mut obj = String::new();
+        let cells = (0..around).flat_map(|i| (0..across).map(move |j| (i, j)));
+        for (i, j) in cells.clone() {
+            let [u, v] = [(i, around), (j, across)]
+                .map(|(at, of)| std::f64::consts::TAU * (f64::from(at) + 0.3) / f64::from(of));
+            let radius = 1.0 + 0.4 * v.cos();
+            let [x, y, z] = [radius * u.cos(), radius * u.sin(), 0.4 * v.sin()];
+            obj += &format!("v {x:.digits$} {y:.digits$} {z:.digits$}\n");
+        }
+        for (i, j) in cells {
+            let [a, b, c, d] = [(i, j), (i + 1, j), (i + 1, j + 1), (i, j + 1)]
+                .map(|(i, j)| i % around * across + j % across + 1);
+            obj += &format!("f {a} {b} {c}\nf {a} {c} {d}\n");
+        }
+        let scratch = Scratch::new();
+        let source = json!({
+            "type": "csg",
+            "files": { "ring": scratch.write("ring.obj", obj) },
+            "expression": "minkowski(mesh(\"ring\"), box(0.2, 0.2, 0.2))",
+        });
+        let report = json!(scratch.run(&json!({ "source": source })).unwrap().report());
+        assert_eq!(report["topology"]["genus"], 1);
+        report["mesh"]["volume"].as_f64().unwrap()
+    };
+    assert!((volume(6) / volume(16) - 1.0).abs() < 1e-5);
 }
 
 #[test]
