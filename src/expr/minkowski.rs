@@ -16,7 +16,7 @@ pub(super) fn sum(call: &mut Call) -> Result<Value> {
     let operands = [pieces::of(call, 0)?, pieces::of(call, 1)?];
     let size = operands.iter().map(Pieces::extent).sum::<Vec3>().max();
     if let Some(index) = operands.iter().position(|each| each.resolution > MARGIN * size) {
-        let message = "the box that confines this solid is too large to resolve the sum; \
+        let message = "the box that confines a part of this solid is too large to resolve the sum; \
                        intersect the solid with a tighter one";
         return Err(call.fault(index, message));
     }

@@ -122,7 +122,7 @@ impl Binary {
                 let near = (width - (a - b).abs()).max(0.0);
                 a.min(b) - near * near * (0.25 / width)
             }
-            Self::Atan2 | Self::Phase => libm::atan2(a, b),
+            Self::Atan2 | Self::Phase => libm::atan2(a + 0.0, b + 0.0),
         }
     }
 }

@@ -38,6 +38,8 @@ const LEAST_THICKNESS: f64 = 16.0;
 /// A piece's corner may lie outside a part with a mesh by this share of its size. The line in which
 /// two almost flush triangles meet is only known to about 1e-8, so less would refuse float32 meshes.
 const MAX_STRAY: f64 = 1e-7;
+/// A part that fills less than this share of its bounds is cut again within tighter ones.
+const LOOSE_BOUNDS: f64 = 0.01;
 /// Transforms may stretch one axis by so much more than another. Beyond that, rounding decides
 /// which way the faces point.
 const MAX_DISTORTION: f64 = 1e12;
@@ -115,12 +117,11 @@ impl Cutter<'_, '_, '_> {
             Shape::Primitive(Primitive::Box(_)) => {
                 self.keep(&Polytope::of_box(solid.bounds(), 0.0), Units::OF_WORLD, frames)
             }
-            _ => self.add_by_cutting(solid, frames),
+            _ => self.add_by_cutting(solid, solid.bounds(), frames),
         }
     }
 
-    fn add_by_cutting(&mut self, solid: &Solid, frames: &[Frame; 2]) -> Result<()> {
-        let bounds = solid.bounds();
+    fn add_by_cutting(&mut self, solid: &Solid, bounds: Aabb, frames: &[Frame; 2]) -> Result<()> {
         let extent = bounds.max - bounds.min;
         let has_size = extent.min() >= 0.0 && extent.max().is_normal();
         let units = if has_size { Units::around(bounds) } else { Units::OF_WORLD };
@@ -138,9 +139,16 @@ impl Cutter<'_, '_, '_> {
         if !has_size || LEAST_THICKNESS * slack > 1.0 {
             return Err(self.too_thin("a part of this solid"));
         }
+        let earlier = self.pieces.summands.len();
+        let found = self.cut(units.box_to_own(bounds), part, frames)?.grown(LEAST_THICKNESS * slack);
+        // Half spaces may confine the part far more tightly than its box, which blurs their corners.
+        if (0.0..LOOSE_BOUNDS).contains(&(found.max - found.min).max()) {
+            self.pieces.summands.truncate(earlier);
+            return self.add_by_cutting(solid, units.box_to_world(found), frames);
+        }
         let resolution = ON_PLANE * units.unit * frames[0].linear.amax();
         self.pieces.resolution = self.pieces.resolution.max(resolution);
-        self.cut(units.box_to_own(bounds), part, frames)
+        Ok(())
     }
 
     /// Adds a piece, which is in `units` of the axes that the frames map from.
@@ -238,7 +246,9 @@ impl Cutter<'_, '_, '_> {
     }
 
     /// Cuts a box along the planes that still matter, until each cell is all in or all out.
-    fn cut(&mut self, bounds: Aabb, part: Part, frames: &[Frame; 2]) -> Result<()> {
+    /// Returns a box around those that are in.
+    fn cut(&mut self, bounds: Aabb, part: Part, frames: &[Frame; 2]) -> Result<Aabb> {
+        let mut found = Aabb::EMPTY;
         let Part { units, slack, gates, mut walls } = part;
         let whole = Polytope::of_box(bounds.grown(0.25), slack);
         let (whole_logic, bare_walls) =
@@ -266,6 +276,7 @@ impl Cutter<'_, '_, '_> {
                 None => {
                     let Some(tip) = stray_corner(&cell, &whole_logic, &bare_walls, slack) else {
                         self.keep(&cell, units, frames)?;
+                        found = found.union(Aabb::around(cell.distinct_corners()));
                         continue;
                     };
                     let side = bare_walls.iter().find_map(|wall| wall.cut_before(tip, &cell));
@@ -289,7 +300,7 @@ impl Cutter<'_, '_, '_> {
         }
         match bare_walls.iter().any(|wall| wall.has_lost_a_side(bounds.grown(0.125))) {
             true => Err(self.too_thin("a wall or a gap of a mesh in this solid")),
-            false => Ok(()),
+            false => Ok(found),
         }
     }
 }

@@ -54,6 +54,7 @@ fn a_thin_piece_has_a_thick_sum_wherever_it_is() {
             17.0,
         ),
         ("intersection(box(1, 1, 1), 1e-170 * x < 0)".into(), 6.0),
+        ("intersection(box(1e9, 1e9, 1e9), 0 < x < 1, 0 < y < 2, 0 < z < 1)".into(), 12.0),
         ("rotate(box(1, 1e-9, 1e-9), 0, 0, 45)".into(), 1.0 + 2.0_f64.sqrt()),
     ] {
         let report = run(&format!("minkowski({operand}, box(1, 1, 1))"), json!({})).unwrap();
@@ -66,7 +67,7 @@ fn a_thin_piece_has_a_thick_sum_wherever_it_is() {
 #[test]
 fn a_piece_that_is_too_thin_to_resolve_is_refused() {
     let needle = "union(box(1, 1, 1), box(10, 1e-14, 1e-14))";
-    let corner = "x > 0, y > 0, z > 0, x + y + z < 1";
+    let corner = "x > 0, y > 0, z > 0, x + y + z < 1e-9";
     for (operands, words) in [
         (format!("difference({needle}, cube), cube"), "too thin to cut"),
         (
@@ -82,7 +83,7 @@ fn a_piece_that_is_too_thin_to_resolve_is_refused() {
             "thicken one",
         ),
         ("scale(cube, 1, 1, 1e-13), cube".into(), "too flat"),
-        (format!("intersection(box(1e9, 1e9, 1e9), {corner}), cube"), "a tighter one"),
+        (format!("union(cube, intersection(box(1e9, 1e9, 1e9), {corner})), cube"), "a tighter one"),
     ] {
         let error = with_meshes(&format!("minkowski({operands})"), json!({})).unwrap_err();
         assert!(

@@ -154,7 +154,7 @@ impl Operation {
             Self::Power | Self::WholePower => libm::pow(a, b),
             Self::Min => a.min(b),
             Self::Max => a.max(b),
-            Self::Atan2 => libm::atan2(a, b),
+            Self::Atan2 => libm::atan2(a + 0.0, b + 0.0),
         }
     }
 
