@@ -17,11 +17,13 @@ use crate::math::triangle::{self, Triangle};
 const LONG: f64 = 8.0;
 
 /// Triangles without area are left out.
+#[cfg(test)]
 pub(crate) fn count_self_intersections(mesh: &Mesh, control: &Control) -> Result<u64> {
     search(mesh, &|_| (), control)
 }
 
-/// With a point at each of the first pairs, in the order of their triangles.
+/// Counts the pairs of triangles with area, and gives a point at each of the first, in the order of
+/// their triangles.
 pub(crate) fn locate_self_intersections(mesh: &Mesh, control: &Control) -> Result<Places> {
     let first = Mutex::new(BTreeSet::new());
     let keep = |[a, b]: [u32; 2]| {

@@ -32,9 +32,9 @@ pub(crate) use editable::{Blade, Editable};
 pub(crate) use faults::{flat_triangles, inverted_shells, repeated_triangles};
 pub(crate) use flaws::flawed_triangles;
 pub(crate) use index::TriangleIndex;
-pub(crate) use intersections::{
-    count_self_intersections, crossing_triangles, locate_self_intersections,
-};
+#[cfg(test)]
+pub(crate) use intersections::count_self_intersections;
+pub(crate) use intersections::{crossing_triangles, locate_self_intersections};
 pub(crate) use nesting::{Enclosure, misplaced_shells, rearranged_shells};
 pub(crate) use normals::{split_at_creases, vertex_normals};
 pub(crate) use places::Places;

@@ -11,12 +11,13 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use foldhash::HashMap;
 use rayon::prelude::*;
 
+use super::cut::LEAST_VALUE;
 use super::examine::{Bound, Demands, Examiner, Fate};
 use super::lattice::{self, Cube, FLOOR};
 use super::residue::Residue;
 use crate::control::{Control, Meter, Reservation};
 use crate::error::{Kind, Result};
-use crate::expr::LANES;
+use crate::expr::{LANES, Lanes, Machine};
 
 /// Down to this level, each cell is a task of its own.
 const TASK_LEVEL: u8 = 3;
@@ -125,6 +126,7 @@ impl Subdivision<'_> {
     ) -> Result<Found> {
         let mut explorer = Explorer::new(self);
         if cube.level == TASK_LEVEL {
+            self.refuse_underflow(cube, residue)?;
             explorer.descend(cube, residue, self.demands.uncertain_level())?;
             meter.advance(1)?;
             return explorer.take();
@@ -141,6 +143,21 @@ impl Subdivision<'_> {
         let mut found = explorer.take()?;
         parts.into_iter().for_each(|part| found.append(part));
         Ok(found)
+    }
+
+    /// Refuses a large open cell whose only function is lost in underflow throughout. All of its
+    /// volume would be uncertain, and finding that cell by cell takes millions of them.
+    fn refuse_underflow(self, cube: Cube, residue: &Residue) -> Result<()> {
+        let [surface] = &residue.surfaces[..] else { return Ok(()) };
+        let boxes = Lanes::of_boxes([self.demands.lattice.bounds(cube)]);
+        let ([values], _) = Machine::default().enclose::<1>(&surface.tape, &boxes);
+        if values.at(0).contains(0.0) && values.at(0).magnitude() < LEAST_VALUE {
+            return Err(Kind::TooLarge.error(
+                "a formula is so near zero throughout a region that underflow hides its sign; keep \
+                 its values nearer to 1, or compare their logarithms",
+            ));
+        }
+        Ok(())
     }
 
     /// What is within each leaf without a bound, unless it stays uncertain.

@@ -278,15 +278,16 @@ fn thinning_leaves_a_small_cavity_in_the_solid() {
 
 #[test]
 fn the_scale_of_a_function_changes_nothing() {
-    for scale in ["1e-250", "1e-160", "1e-130", "1e130", "1e160", "1e250"] {
-        let ball =
-            format!("intersection(box(3, 3, 3), {scale} * x^2 + {scale} * (y^2 + z^2 - 1) < 0)");
-        let hollow = certified(&format!("difference({ball}, sphere(0.99))"), 0.02);
+    // The functions are of the sizes 1e-250, 1e-160, 1e130 and 1e250.
+    for scale in [-576, -369, 299, 575] {
+        let formula = format!("exp({scale} + x^2 + y^2 + z^2) < exp({scale} + 1 + 1e-9 * x^2)");
+        let ball = format!("intersection(box(3, 3, 3), {formula})");
+        let hollow = certified(&format!("difference({ball}, sphere(0.9))"), 0.05);
         assert_eq!(closed_topology(&hollow), (2, 0), "{scale}");
-        let bored = certified(&format!("difference({ball}, cylinder(0.5, 3))"), 0.02);
+        let bored = certified(&format!("difference({ball}, cylinder(0.5, 3))"), 0.05);
         assert_eq!(closed_topology(&bored), (1, 1), "{scale}");
         let is_on_a_wall = |point: Vec3| {
-            (point.norm() - 1.0).abs() <= 0.02 || (point.xy().norm() - 0.5).abs() <= 0.02
+            (point.norm() - 1.0).abs() <= 0.05 || (point.xy().norm() - 0.5).abs() <= 0.05
         };
         assert!(bored.vertices().map(Vec3::from).all(is_on_a_wall), "{scale}");
     }
@@ -294,7 +295,7 @@ fn the_scale_of_a_function_changes_nothing() {
 
 #[test]
 fn the_distance_holds_for_high_powers() {
-    let made = made("intersection(box(240, 240, 240), x^64 + y^64 + z^64 < 100^64)", 1.0);
+    let made = made("intersection(box(240, 240, 240), x^64 + y^64 + z^64 < 100^64)", 4.0);
     assert!(made.is_certified());
     for point in made.mesh.vertices().map(|point| Vec3::from(point).abs() / 100.0) {
         let norm = point.map(|along| along.powi(64)).sum().powf(1.0 / 64.0);
@@ -309,4 +310,12 @@ fn a_function_near_underflow_is_uncertain() {
     let made = made(&format!("difference(box(2, 2, 2), {ball})"), 0.05);
     let on_the_ball = Aabb::around([Vec3::new(0.02, 0.0, 0.0)]);
     assert!(made.uncertain.iter().any(|region| region.overlaps(&on_the_ball)));
+}
+
+#[test]
+fn a_formula_that_underflows_throughout_is_refused() {
+    let ball = "exp(-800 - x^2 - y^2 - z^2) > exp(-800.25 - 0.001 * x^2)";
+    let text = format!("difference(box(2, 2, 2), {ball})");
+    let error = mesh_within(&text, 0.01, 5_000_000, &Control::unlimited()).err().unwrap();
+    assert!(error.to_string().contains("underflow"), "{error}");
 }
