@@ -160,7 +160,7 @@ def main() -> None:
     print(f"100 to 1,000 ellipsoids: {larger:.1f} times the area, {slower:.1f} times the time\n")
     judge(
         {
-            "1.5 times as fast in geometric mean": mean >= 1.5,
+            "4 times as fast in geometric mean": mean >= 4,
             "time grows with the surface, give or take a half": slower <= 1.5 * larger,
             "every solid is certified": certified,
         }

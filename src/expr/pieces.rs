@@ -140,7 +140,8 @@ impl Cutter<'_, '_, '_> {
             return Err(self.too_thin("a part of this solid"));
         }
         let earlier = self.pieces.summands.len();
-        let found = self.cut(units.box_to_own(bounds), part, frames)?.grown(LEAST_THICKNESS * slack);
+        let found =
+            self.cut(units.box_to_own(bounds), part, frames)?.grown(LEAST_THICKNESS * slack);
         // Half spaces may confine the part far more tightly than its box, which blurs their corners.
         if (0.0..LOOSE_BOUNDS).contains(&(found.max - found.min).max()) {
             self.pieces.summands.truncate(earlier);

@@ -21,7 +21,7 @@ use crate::extract::safety_net::{Claim, disagreements};
 use crate::finish::{Original, Simplified, simplify};
 use crate::input::InputFile;
 use crate::math::Aabb;
-use crate::mesh::{Survey, least_tolerance};
+use crate::mesh::{Survey, least_tolerance, rearranged_shells};
 use crate::trim::Carrier;
 use crate::volume::Unit;
 use crate::warning::Warning;
@@ -228,6 +228,14 @@ fn simplified(made: Extraction, tolerance: f64, control: &Control) -> Result<Ext
     let original = Original::new(&made.mesh, &survey, control)?;
     let Simplified { mesh, error } =
         simplify(&original, Some(tolerance - made.distance), None, control)?;
+    let after = control.within(1.0..1.0, || Survey::of(&mesh, control))?;
+    // A collapse may have passed over a small shell, and then the mesh stays as it was.
+    if rearranged_shells([(&made.mesh, &survey), (&mesh, &after)], control)?
+        .iter()
+        .any(|shells| !shells.is_empty())
+    {
+        return Ok(made);
+    }
     Ok(Extraction { mesh, distance: (made.distance + error).min(tolerance), ..made })
 }
 
