@@ -13,7 +13,7 @@ pub struct Error {
     path: Option<String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum Kind {
     InvalidJob,
     NotSupported,
@@ -62,6 +62,12 @@ impl Error {
     /// The field of the job that is at fault, such as `source.isovalue`.
     pub fn path(&self) -> Option<&str> {
         self.path.as_deref()
+    }
+
+    /// Without the path.
+    #[cfg(feature = "server")]
+    pub(crate) fn message(&self) -> &str {
+        &self.message
     }
 
     pub(crate) fn at(mut self, path: impl Into<String>) -> Self {

@@ -8,12 +8,12 @@ use tokio::net::TcpListener;
 use tracing_subscriber::EnvFilter;
 use tracing_subscriber::filter::LevelFilter;
 
-use super::Failure;
 use super::resources::Resources;
+use super::{Failure, child};
 use crate::http::Probes;
 use crate::store::{Location, Store};
 use crate::telemetry;
-use crate::worker::{Pool, Shutdown, Terms, Worker};
+use crate::worker::{Runner, Shutdown, Terms, Worker};
 
 #[derive(clap::Args, Clone)]
 #[group(id = "daemon")]
@@ -94,6 +94,10 @@ pub(super) async fn bind(listen: &str) -> Result<TcpListener, Failure> {
 }
 
 impl Arguments {
+    pub(super) fn has_bucket(&self) -> bool {
+        self.storage_url.as_ref().is_some_and(|url| !url.is_empty())
+    }
+
     /// With logs and a runtime.
     pub(super) fn run(
         &self,
@@ -139,12 +143,17 @@ impl Arguments {
         })?;
         let (shutdown, metrics) = (Shutdown::default(), telemetry::install_metrics()?);
         shut_down_on_signal(shutdown.clone(), self.shutdown_grace)?;
-        let pool = |slot| Pool::new(format!("job{slot}"), self.resources.threads());
-        let pools = (0..self.concurrent_jobs).map(pool).collect::<Result<_, _>>()?;
+        let mut runners = Vec::from_iter(
+            (0..self.concurrent_jobs).map(|_| child::runner(self.resources.threads())),
+        );
+        runners
+            .iter_mut()
+            .try_for_each(Runner::prepare)
+            .map_err(|cause| format!("cannot start a process for jobs: {cause}"))?;
         let terms = Terms { deadline: self.job_deadline, lease: self.lease };
         let worker = Worker::new(store.clone(), self.resources.ledger(), terms, shutdown.clone());
         Ok(Daemon {
-            worker: tokio::spawn(worker.run(pools)),
+            worker: tokio::spawn(worker.run(runners)),
             probes: Probes { store, metrics, shutdown },
         })
     }

@@ -2,6 +2,8 @@
 
 mod check;
 #[cfg(feature = "server")]
+mod child;
+#[cfg(feature = "server")]
 mod daemon;
 mod finishing;
 mod local;
@@ -62,6 +64,9 @@ enum Command {
     /// Run the jobs of a service, in a process of their own
     #[cfg(feature = "server")]
     Worker(Box<worker::Arguments>),
+    #[cfg(feature = "server")]
+    #[command(hide = true)]
+    RunJobs(child::Arguments),
     /// Run a job file, here or on a server
     Run(run::Arguments),
     /// Turn one volume or mesh into one mesh file
@@ -80,6 +85,8 @@ pub fn main() -> ExitCode {
         Command::Serve(arguments) => arguments.run().map(|()| true),
         #[cfg(feature = "server")]
         Command::Worker(arguments) => arguments.run().map(|()| true),
+        #[cfg(feature = "server")]
+        Command::RunJobs(arguments) => arguments.run().map(|()| true),
         Command::Run(arguments) => arguments.run(),
         Command::Mesh(arguments) => arguments.run(),
         Command::Check(arguments) => arguments.run(),

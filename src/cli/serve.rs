@@ -12,8 +12,7 @@ use clap::value_parser;
 use super::Failure;
 use super::daemon::{self, at_least_a_second};
 use crate::http::{self, Access, App, Probes, Webhooks};
-use crate::store::{Quotas, Store, Sweeping};
-use crate::worker::Pool;
+use crate::store::{MAX_BLOB_BYTES, Quotas, Store, Sweeping};
 
 const SAFE_KEY_LENGTH: usize = 16;
 
@@ -75,6 +74,13 @@ impl Arguments {
         let hosts = self.webhook_hosts.iter().filter(|host| !host.is_empty()).cloned().collect();
         let webhooks =
             Webhooks::new(hosts).map_err(|cause| format!("cannot prepare webhooks: {cause:?}"))?;
+        if self.daemon.has_bucket() && self.upload_limit.as_u64() > MAX_BLOB_BYTES {
+            let most = ByteSize::b(MAX_BLOB_BYTES);
+            return Err(format!(
+                "--upload-limit may be at most {most} with S3, which takes 10,000 parts of a file"
+            )
+            .into());
+        }
         let listener = daemon::bind(&self.listen).await?;
         let daemon = self.daemon.start().await?;
         let Probes { store, metrics, shutdown } = daemon.probes.clone();
@@ -87,7 +93,8 @@ impl Arguments {
                 owner_bytes: self.key_storage_limit.map(|limit| limit.as_u64()),
             },
             upload_limit: self.upload_limit.as_u64(),
-            inspector: Pool::new("inspect".into(), 1)?.into(),
+            inspector: super::child::runner(1).into(),
+            reports: http::Reports::default(),
             inspection_memory: self.daemon.resources.ledger().beside(),
             webhooks,
             metrics,

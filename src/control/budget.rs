@@ -1,11 +1,13 @@
 //! Memory accounting. Whatever grows with the input is reserved here before it is allocated.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use bytesize::ByteSize;
-use sysinfo::{MemoryRefreshKind, System};
+use sysinfo::{MemoryRefreshKind, ProcessRefreshKind, ProcessesToUpdate, System};
 
+#[cfg(feature = "server")]
+use super::credit::{Credit, Lender};
 use crate::error::{Kind, Result};
 
 /// The memory that all jobs of a process share.
@@ -13,20 +15,47 @@ use crate::error::{Kind, Result};
 pub(crate) struct Ledger {
     limit: u64,
     held: Arc<AtomicU64>,
+    /// In a worker's child process, which shares the memory with the worker's other children.
+    #[cfg(feature = "server")]
+    credit: Option<Arc<Credit>>,
 }
 
 impl Ledger {
     pub(crate) fn new(limit: u64) -> Self {
-        Self { limit, held: Arc::default() }
+        Self {
+            limit,
+            held: Arc::default(),
+            #[cfg(feature = "server")]
+            credit: None,
+        }
     }
 
-    /// Four fifths of what the machine, or its container, has.
+    /// Four fifths of what the machine has, or the tightest cgroup that this process is in.
     pub(crate) fn of_this_machine() -> Self {
-        let total = System::new().ok().map(|mut system| {
+        let total = System::new().ok().and_then(|mut system| {
             system.refresh_memory_specifics(MemoryRefreshKind::nothing().with_ram());
-            system.cgroup_limits().map_or(system.total_memory(), |cap| cap.total_memory)
+            let own = sysinfo::get_current_pid().ok().and_then(|pid| {
+                let only_own = ProcessesToUpdate::Some(&[pid]);
+                system.refresh_processes_specifics(only_own, false, ProcessRefreshKind::nothing());
+                system.process(pid)?.cgroup_limits()
+            });
+            let caps =
+                [system.cgroup_limits(), own].into_iter().flatten().map(|cap| cap.total_memory);
+            caps.chain([system.total_memory()]).filter(|&total| total > 0).min()
         });
-        Self::new(total.filter(|&total| total > 0).map_or(u64::MAX, |total| total / 5 * 4))
+        Self::new(total.map_or(u64::MAX, |total| total / 5 * 4))
+    }
+
+    /// One that only holds what the lender holds for it.
+    #[cfg(feature = "server")]
+    pub(crate) fn on_credit(limit: u64, lender: Lender) -> Self {
+        Self { credit: Some(Arc::new(Credit::new(limit, lender))), ..Self::new(limit) }
+    }
+
+    /// Gives the lender back what is no longer held.
+    #[cfg(feature = "server")]
+    pub(crate) fn repay(&self) {
+        self.credit.iter().for_each(|credit| credit.repay(&self.held));
     }
 
     /// Another, for small work that must not wait for jobs: an eighth as large, or 256 MiB.
@@ -38,7 +67,7 @@ impl Ledger {
     /// Whether jobs hold no more than half of it.
     #[cfg(feature = "server")]
     pub(crate) fn has_room(&self) -> bool {
-        self.held.load(Relaxed) <= self.limit / 2
+        self.held.load(SeqCst) <= self.limit / 2
     }
 
     pub(super) fn open_budget(&self) -> Budget {
@@ -64,7 +93,7 @@ impl Budget {
         let bytes = (count as u64).saturating_mul(size_of::<T>() as u64);
         let limit = self.ledger.limit;
         let take = |held: &AtomicU64| {
-            held.fetch_update(Relaxed, Relaxed, |held| {
+            held.fetch_update(SeqCst, SeqCst, |held| {
                 held.checked_add(bytes).filter(|&total| total <= limit)
             })
         };
@@ -77,10 +106,18 @@ impl Budget {
         };
         take(&self.held).map_err(|held| refuse(Kind::MemoryLimit, held, "the job holds"))?;
         if let Err(held) = take(&self.ledger.held) {
-            self.held.fetch_sub(bytes, Relaxed);
+            self.held.fetch_sub(bytes, SeqCst);
             return Err(refuse(Kind::MemoryBusy, held, "all jobs hold"));
         }
-        Ok(Reservation { budget: self.clone(), bytes })
+        let reservation = Reservation { budget: self.clone(), bytes };
+        #[cfg(feature = "server")]
+        if let Some(credit) = &self.ledger.credit {
+            let held = self.ledger.held.load(SeqCst);
+            if !credit.covers(held) {
+                return Err(refuse(Kind::MemoryBusy, held - bytes, "it holds beside other jobs"));
+            }
+        }
+        Ok(reservation)
     }
 }
 
@@ -90,10 +127,26 @@ pub(crate) struct Reservation {
     bytes: u64,
 }
 
+#[cfg(feature = "server")]
+impl Reservation {
+    /// Holds so many bytes from now on, and tells whether there was room for that.
+    pub(crate) fn resize(&mut self, bytes: u64) -> bool {
+        if let Some(freed) = self.bytes.checked_sub(bytes) {
+            drop(Self { budget: self.budget.clone(), bytes: freed });
+        } else {
+            let more = usize::try_from(bytes - self.bytes).unwrap_or(usize::MAX);
+            let Ok(mut more) = self.budget.reserve::<u8>(more, "a job") else { return false };
+            more.bytes = 0;
+        }
+        self.bytes = bytes;
+        true
+    }
+}
+
 impl Drop for Reservation {
     fn drop(&mut self) {
-        self.budget.held.fetch_sub(self.bytes, Relaxed);
-        self.budget.ledger.held.fetch_sub(self.bytes, Relaxed);
+        self.budget.held.fetch_sub(self.bytes, SeqCst);
+        self.budget.ledger.held.fetch_sub(self.bytes, SeqCst);
     }
 }
 
@@ -110,6 +163,22 @@ mod tests {
         assert_eq!(second.reserve::<u8>(21, "a test").err().unwrap().kind, Kind::MemoryBusy);
         drop(held);
         assert!(second.reserve::<u8>(100, "a test").is_ok());
+    }
+
+    #[test]
+    #[cfg(feature = "server")]
+    fn ledgers_on_credit_share_one_limit_and_each_can_use_all_of_it() {
+        let shared = Ledger::new(6400);
+        let [first, second] = [(); 2].map(|()| {
+            let mut loan = shared.open_budget().reserve::<u8>(0, "a test").unwrap();
+            Ledger::on_credit(6400, Box::new(move |bytes| loan.resize(bytes)))
+        });
+        let all = first.open_budget().reserve::<u8>(6400, "a test").unwrap();
+        let half = || second.open_budget().reserve::<u8>(3200, "a test");
+        assert_eq!(half().err().unwrap().kind, Kind::MemoryBusy);
+        drop(all);
+        first.repay();
+        assert!(half().is_ok());
     }
 
     #[test]

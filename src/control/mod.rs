@@ -2,6 +2,8 @@
 
 mod budget;
 mod buffer;
+#[cfg(feature = "server")]
+mod credit;
 mod list;
 
 use std::ops::Range;
@@ -13,7 +15,7 @@ pub(crate) use budget::{Budget, Ledger, Reservation};
 pub(crate) use buffer::Buffer;
 pub(crate) use list::List;
 
-use crate::error::{Kind, Result};
+use crate::error::{Error, Kind, Result};
 
 /// The controls of one job, shared between its threads and whoever watches it.
 pub(crate) struct Control {
@@ -70,12 +72,10 @@ impl Control {
     /// Fails once the job should stop. Long loops call it every few milliseconds.
     pub(crate) fn check(&self) -> Result<()> {
         if self.stop.canceled.load(Relaxed) {
-            return Err(Kind::Canceled.error("the job was canceled"));
+            return Err(canceled());
         }
         match *lock(&self.stop.time_limit) {
-            Some((started, limit)) if started.elapsed() > limit => {
-                Err(Kind::Deadline.error(format!("the job ran past its deadline of {limit:?}")))
-            }
+            Some((started, limit)) if started.elapsed() > limit => Err(overdue(limit)),
             _ => Ok(()),
         }
     }
@@ -115,10 +115,24 @@ impl Control {
         }
     }
 
+    /// Takes over the progress of the process that does the work.
+    #[cfg(feature = "server")]
+    pub(crate) fn mirror(&self, Progress { stage, fraction }: Progress) {
+        self.enter(stage, fraction..fraction);
+    }
+
     fn reach(&self, fraction: f32) {
         // An empty sum is -0, whose bits are above those of every positive number.
         self.fraction.fetch_max(fraction.abs().min(1.0).to_bits(), Relaxed);
     }
+}
+
+pub(crate) fn canceled() -> Error {
+    Kind::Canceled.error("the job was canceled")
+}
+
+pub(crate) fn overdue(limit: Duration) -> Error {
+    Kind::Deadline.error(format!("the job ran past its deadline of {limit:?}"))
 }
 
 /// What these locks guard is replaced whole, so a panic cannot leave it half changed.

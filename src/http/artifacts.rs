@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use axum::body::Body;
 use axum::extract::Path;
-use axum::http::{HeaderMap, StatusCode, header};
+use axum::http::{HeaderMap, HeaderName, StatusCode, header};
 use axum::response::{AppendHeaders, IntoResponse, Response};
 
 use super::AppState;
@@ -45,13 +45,8 @@ pub(super) async fn download(
         .find(|artifact| artifact.name == name)
         .ok_or_else(|| missing(&job, &name))?;
     let (size, tag) = (artifact.bytes, format!("\"{}\"", artifact.sha256));
-    let caching =
-        [(header::ETAG, tag.clone()), (header::CACHE_CONTROL, "private, no-cache".into())];
-    let mut known = text(&request, header::IF_NONE_MATCH)
-        .into_iter()
-        .flat_map(|tags| tags.split(','))
-        .map(str::trim);
-    if known.any(|known| known == "*" || known.trim_start_matches("W/") == tag) {
+    let caching = caching(&tag);
+    if is_cached(&request, &tag) {
         return Ok((StatusCode::NOT_MODIFIED, caching).into_response());
     }
 
@@ -78,6 +73,16 @@ pub(super) async fn download(
     });
     let body = Body::from_stream(app.store.read_artifact(&job, artifact, range).await?);
     Ok((status, caching, content, AppendHeaders(part), body).into_response())
+}
+
+pub(super) fn caching(tag: &str) -> [(HeaderName, String); 2] {
+    [(header::ETAG, tag.into()), (header::CACHE_CONTROL, "private, no-cache".into())]
+}
+
+/// Whether the caller has the version with this ETag.
+pub(super) fn is_cached(request: &HeaderMap, tag: &str) -> bool {
+    let known = text(request, header::IF_NONE_MATCH).into_iter().flat_map(|tags| tags.split(','));
+    known.map(str::trim).any(|known| known == "*" || known.trim_start_matches("W/") == tag)
 }
 
 fn missing(job: &JobRow, name: &str) -> Problem {

@@ -1,6 +1,5 @@
 //! `/v1/files`: uploads that any number of jobs can use.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Json;
@@ -10,6 +9,7 @@ use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::IntoResponse;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
+use tokio_util::sync::CancellationToken;
 use utoipa::{IntoParams, ToSchema};
 
 use super::jobs::timestamp;
@@ -19,10 +19,9 @@ use super::upload::{self, Binary, Room};
 use super::{App, AppState};
 use crate::control::Control;
 use crate::error::Kind;
-use crate::formats::MeshFormat;
-use crate::input::InputFile;
 use crate::job::{Contents, MeshContents};
 use crate::store::{Failure, FileRemoval, FileRow, Owner, StoreError};
+use crate::worker::{Input, Work};
 
 /// For looking into one file.
 const INSPECTION: Duration = Duration::from_secs(600);
@@ -59,6 +58,7 @@ pub(super) struct DescribedFile {
 
 #[derive(Serialize, ToSchema)]
 #[serde(untagged)]
+#[expect(dead_code, reason = "a child process writes the first two, and here they give the schema")]
 enum Description {
     Volume(Contents),
     /// For an upload whose name ends as that of a mesh file does.
@@ -159,40 +159,24 @@ pub(super) async fn describe(
 
 /// Reads the file through. Only success is kept: a later version may read what this one cannot.
 async fn inspect(app: &App, file: &FileRow) -> Result<String> {
-    struct StopOnDrop(Arc<Control>);
-    impl Drop for StopOnDrop {
-        fn drop(&mut self) {
-            self.0.cancel();
+    // One at a time, as each may need a copy of its file. If the caller leaves, it is killed.
+    let mut inspector = app.inspector.lock().await;
+    let (control, local) = (Control::new(&app.inspection_memory), app.store.fetch(file).await?);
+    let work = Work::Describe(Input { path: local.path.clone().into(), name: file.name.clone() });
+    let found = inspector.run(work, &control, INSPECTION, &CancellationToken::new()).await;
+    match found.map_err(Failure::from)? {
+        Ok(made) => {
+            app.store.set_file_contents(file, &made.json).await?;
+            Ok(made.json)
         }
-    }
-
-    // One at a time, as each may need a copy of its file.
-    let inspector = app.inspector.lock().await;
-    let control = Arc::new(Control::new(&app.inspection_memory));
-    let local = app.store.fetch(file).await?;
-    let input = InputFile { path: local.path.clone(), name: file.name.clone(), is_local: false };
-    let _when_the_caller_leaves = StopOnDrop(control.clone());
-    let may_be_mesh = MeshFormat::of_input(&file.name).is_some();
-    let look = move || {
-        control.set_time_limit(INSPECTION);
-        match Contents::of(&input, &control) {
-            Err(_) if may_be_mesh => MeshContents::of(&input, &control).map(Description::Mesh),
-            volume => volume.map(Description::Volume),
-        }
-    };
-    let found = inspector.run(look).await;
-    let description = match found.map_err(|_| Failure::internal())? {
-        Ok(description) => description,
         Err(error) if matches!(error.kind, Kind::Io | Kind::DiskFull | Kind::FileNotFound) => {
-            return Err(error.into());
+            Err(error.into())
         }
-        Err(error) => Description::Unreadable { error: error.into() },
-    };
-    let json = serde_json::to_string(&description).map_err(StoreError::from)?;
-    if !matches!(description, Description::Unreadable { .. }) {
-        app.store.set_file_contents(file, &json).await?;
+        Err(error) => {
+            let description = Description::Unreadable { error: error.into() };
+            Ok(serde_json::to_string(&description).map_err(StoreError::from)?)
+        }
     }
-    Ok(json)
 }
 
 /// Remove a file

@@ -2,17 +2,23 @@
 
 use axum::Json;
 use axum::extract::{Path, Query};
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::{IntoResponse, Response};
+use base64::Engine;
+use base64::engine::general_purpose::URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
+use sha2::{Digest, Sha256};
 use utoipa::{IntoParams, ToSchema};
 
+use super::artifacts::{caching, is_cached};
 use super::links::{Reader, Token};
 use super::paging::Paging;
 use super::problem::{Problem, Result};
+use super::reports::brief_json;
 use super::{App, AppState};
 use crate::job::Report;
-use crate::store::{JobRow, Owner, Status, StoreError, Webhook};
+use crate::store::{JobRow, Owner, Status, Webhook};
 
 /// A job, and how far it has come.
 #[derive(Serialize, ToSchema)]
@@ -101,9 +107,8 @@ impl JobState {
         }
     }
 
-    pub(super) async fn full(app: &App, row: JobRow, query: &str) -> Result<Json<Self>> {
-        let report = app.store.report(&row).await?.map(RawValue::from_string).transpose();
-        Ok(Json(Self { report: report.map_err(StoreError::from)?, ..Self::brief(row, query) }))
+    pub(super) async fn full(app: &App, row: &JobRow) -> Result<Response> {
+        app.reports.respond(&app.store, row, brief_json(row, "")?).await
     }
 }
 
@@ -123,16 +128,28 @@ pub(super) async fn list(
 }
 
 /// Get a job with its report
-#[utoipa::path(get, path = "/v1/jobs/{id}", tag = "jobs", operation_id = "getJob", params(("id" = String, Path), Token), responses(
-    (status = 200, description = "The job.", body = JobState),
-    (status = 404, description = "This key has no such job."),
-))]
+#[utoipa::path(get, path = "/v1/jobs/{id}", tag = "jobs", operation_id = "getJob",
+    params(("id" = String, Path), Token, ("If-None-Match" = Option<String>, Header, nullable = false)),
+    responses(
+        (status = 200, description = "The job.", body = JobState, headers(("ETag" = String))),
+        (status = 304, description = "It has not changed."),
+        (status = 404, description = "This key has no such job."),
+    ),
+)]
 pub(super) async fn show(
     app: AppState,
     Reader { owner, query }: Reader,
     Path(id): Path<String>,
-) -> Result<Json<JobState>> {
-    JobState::full(&app, find(&app, &owner, &id).await?, &query).await
+    request: HeaderMap,
+) -> Result<Response> {
+    let row = find(&app, &owner, &id).await?;
+    let brief = brief_json(&row, &query)?;
+    // A report never changes, so the rest of the job tells whether anything has.
+    let tag = format!("\"{}\"", URL_SAFE_NO_PAD.encode(Sha256::digest(&brief)));
+    if is_cached(&request, &tag) {
+        return Ok((StatusCode::NOT_MODIFIED, caching(&tag)).into_response());
+    }
+    Ok((caching(&tag), app.reports.respond(&app.store, &row, brief).await?).into_response())
 }
 
 /// Cancel a job
@@ -144,9 +161,9 @@ pub(super) async fn cancel(
     app: AppState,
     owner: Owner,
     Path(id): Path<String>,
-) -> Result<Json<JobState>> {
+) -> Result<Response> {
     app.store.cancel(&owner, &id).await?;
-    JobState::full(&app, find(&app, &owner, &id).await?, "").await
+    JobState::full(&app, &find(&app, &owner, &id).await?).await
 }
 
 /// Remove a job

@@ -14,6 +14,7 @@ mod openapi;
 mod paging;
 mod probes;
 mod problem;
+mod reports;
 mod signing;
 mod submit;
 mod upload;
@@ -38,11 +39,12 @@ pub(crate) use connections::serve;
 pub(crate) use delivery::deliver_all;
 pub(crate) use openapi::openapi_json;
 pub(crate) use probes::{Probes, router as probes_router};
+pub(crate) use reports::Reports;
 pub(crate) use webhooks::Webhooks;
 
 use crate::control::Ledger;
 use crate::store::{Quotas, Store};
-use crate::worker::{Pool, Shutdown};
+use crate::worker::{Runner, Shutdown};
 
 /// What the handlers share.
 pub(crate) struct App {
@@ -51,8 +53,9 @@ pub(crate) struct App {
     pub(crate) quotas: Quotas,
     pub(crate) upload_limit: u64,
     /// Looks into uploads, so that this never waits behind a job.
-    pub(crate) inspector: tokio::sync::Mutex<Pool>,
+    pub(crate) inspector: tokio::sync::Mutex<Runner>,
     pub(crate) inspection_memory: Ledger,
+    pub(crate) reports: Reports,
     pub(crate) webhooks: Webhooks,
     pub(crate) metrics: PrometheusHandle,
     pub(crate) shutdown: Shutdown,

@@ -101,7 +101,7 @@ pub(super) async fn submit(
         status,
         [(header::LOCATION, format!("/v1/jobs/{id}"))],
         applied,
-        JobState::full(&app, job, "").await?,
+        JobState::full(&app, &job).await?,
     ))
 }
 

@@ -38,6 +38,12 @@ impl Stage {
     }
 }
 
+/// The name of a stage, from a copy of it.
+#[cfg(feature = "server")]
+pub(crate) fn stage_named(name: &str) -> Option<&'static str> {
+    NAMES.into_iter().find(|&known| known == name)
+}
+
 /// One stage ends where the next begins, so no work goes untimed.
 pub(super) struct Journal<'a> {
     pub(super) control: &'a Control,

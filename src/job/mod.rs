@@ -34,6 +34,8 @@ mod volume_source;
 pub(crate) use artifacts::{Destination, write_whole};
 pub use document::Job;
 pub(crate) use findings::FINDINGS;
+#[cfg(feature = "server")]
+pub(crate) use journal::stage_named;
 pub(crate) use pipeline::execute;
 pub use pipeline::{Outcome, run};
 pub use report::Report;

@@ -25,8 +25,9 @@ use super::{Result, StoreError, hex};
 pub(super) const FILES: &str = "files";
 pub(super) const JOBS: &str = "jobs";
 const MARK: &str = "store-id";
-/// S3 takes 10,000 parts, which makes 78 GiB.
 const PART_BYTES: usize = 8 << 20;
+/// S3 takes 10,000 parts, which makes 78 GiB.
+pub(crate) const MAX_BLOB_BYTES: u64 = 10_000 * PART_BYTES as u64;
 const PARTS_AT_ONCE: usize = 2;
 pub(super) const CHUNK_BYTES: usize = 1 << 18;
 

@@ -55,7 +55,8 @@ impl Database {
     }
 
     pub(super) async fn postgres(url: &str) -> Result<Self> {
-        let mut options: PgConnectOptions = url.parse()?;
+        // PgBouncer refuses this parameter, and numbers travel in binary without it.
+        let mut options = url.parse::<PgConnectOptions>()?.extra_float_digits(None);
         if options.get_application_name().is_none() {
             options = options.application_name("isogenus");
         }

@@ -85,6 +85,11 @@ impl Store {
         self.scratch.join(&lease.token)
     }
 
+    /// A file without a name, which is gone once it is closed.
+    pub(crate) fn spool(&self) -> std::io::Result<std::fs::File> {
+        tempfile::tempfile_in(&*self.scratch)
+    }
+
     /// Returns whether the lease is still held, as do the changes below.
     pub(crate) async fn renew(&self, lease: &Lease, progress: Progress) -> Result<bool> {
         let changes = "lease_expires_at = {now} + $3, stage = $4,

@@ -29,6 +29,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 pub(crate) use blobs::LocalFile;
+pub(crate) use blobs::MAX_BLOB_BYTES;
 pub(crate) use error::{Result, StoreError};
 pub(crate) use failure::Failure;
 pub(crate) use files::{FileRemoval, FileRow, StagedFile};

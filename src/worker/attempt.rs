@@ -2,23 +2,20 @@
 
 use std::convert::Infallible;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::future::try_join_all;
 use tokio::sync::RwLockReadGuard;
 use tokio_util::sync::CancellationToken;
 
-use super::Worker;
 use super::outcome::{self, Product, Stop};
-use super::pool::Pool;
+use super::protocol::Made;
+use super::{Input, Runner, Work, Worker};
 use crate::control::Control;
 use crate::error::Kind;
-use crate::input::InputFile;
-use crate::job::Job;
 use crate::store::{Claim, Failure, Lease, Status, StoreError};
 
-/// A job that has taken this many processes with it is not tried again.
+/// A job that was running when so many workers died is not tried again.
 pub(super) const MAX_ATTEMPTS: i64 = 5;
 /// After so many it runs alone, so that it takes no others with it, and is not taken by one.
 const ATTEMPTS_IN_COMPANY: i64 = 2;
@@ -48,17 +45,21 @@ async fn patiently<T, F: Future<Output = Result<T, StoreError>>>(
 }
 
 impl Worker {
-    pub(super) async fn attempt(&self, claim: Claim, pool: &Pool, turn: RwLockReadGuard<'_, ()>) {
+    pub(super) async fn attempt(
+        &self,
+        claim: Claim,
+        runner: &mut Runner,
+        turn: RwLockReadGuard<'_, ()>,
+    ) {
         let (started, lease, store) = (Instant::now(), &claim.lease, &self.store);
         match claim.attempt {
             1 => metrics::histogram!("isogenus_job_wait_seconds").record(claim.waited),
             _ => metrics::counter!("isogenus_jobs_retried_total").increment(1),
         }
-        let (control, interrupted) =
-            (Arc::new(Control::new(&self.ledger)), CancellationToken::new());
-        // The work is always awaited, so that the slot is not reused while its threads still run.
+        let (control, interrupted) = (Control::new(&self.ledger), CancellationToken::new());
+        // The work is always awaited, so that the slot is not reused while its process still runs it.
         let mut result = tokio::select! {
-            result = self.produce(&claim, pool, turn, &control, &interrupted) => result,
+            result = self.produce(&claim, runner, turn, &control, &interrupted) => result,
             never = self.keep_lease(lease, &control, &interrupted) => match never {},
         };
         // First, as recording may need the room.
@@ -119,7 +120,6 @@ impl Worker {
             }
         };
         self.shutdown.overdue.run_until_cancelled(renewals).await;
-        control.cancel();
         interrupted.cancel();
         std::future::pending().await
     }
@@ -127,9 +127,9 @@ impl Worker {
     async fn produce(
         &self,
         claim: &Claim,
-        pool: &Pool,
+        runner: &mut Runner,
         turn: RwLockReadGuard<'_, ()>,
-        control: &Arc<Control>,
+        control: &Control,
         interrupted: &CancellationToken,
     ) -> Result<Product, Stop> {
         if claim.attempt > MAX_ATTEMPTS {
@@ -145,39 +145,24 @@ impl Worker {
             let (mut inputs, mut copies) = (Vec::new(), Vec::new());
             for file in patiently(|| store.inputs(lease)).await? {
                 let local = patiently(|| store.fetch(&file)).await?;
-                inputs.push((
-                    file.id,
-                    InputFile { path: local.path.clone(), name: file.name, is_local: false },
-                ));
+                inputs.push((file.id, Input { path: local.path.clone().into(), name: file.name }));
                 copies.push(local);
             }
             Ok::<_, StoreError>((inputs, copies))
         };
         let (inputs, _copies) =
             interrupted.run_until_cancelled(fetch_all).await.ok_or(Stop::Interrupted)??;
-        let (document, runner, deadline) =
-            (claim.document.clone(), self.runner, self.terms.deadline);
-        let (folder, shared) = (store.scratch(lease), control.clone());
-        let work = move || -> Result<(Product, Vec<PathBuf>), crate::Error> {
-            // Time spent waiting for memory is not the job's.
-            shared.set_time_limit(deadline);
-            let find =
-                |id: &str| inputs.iter().find(|input| input.0 == id).map(|input| input.1.clone());
-            let outcome = runner(&Job::from_json(&document)?, &find, &folder, &shared)?;
-            let report =
-                serde_json::to_string(outcome.report()).expect("a report has only string keys");
-            let timings = outcome.report().timings();
-            Ok((Product { report, timings, artifacts: Vec::new() }, outcome.files().to_vec()))
-        };
+        let (document, deadline) = (claim.document.clone(), self.terms.deadline);
+        let work = Work::Job { document, inputs, folder: store.scratch(lease).into() };
 
         let mut result = None;
         if claim.attempt <= ATTEMPTS_IN_COMPANY {
-            let shared = pool.run(work.clone()).await?;
+            let shared = runner.run(work.clone(), control, deadline, interrupted).await?;
             result = Some(shared)
                 .filter(|made| !made.as_ref().is_err_and(|error| error.kind == Kind::MemoryBusy));
         }
         drop(turn);
-        let (mut product, files) = match result {
+        let Made { json: report, timings, files } = match result {
             Some(result) => result?,
             None => {
                 tracing::info!("waiting to run alone");
@@ -186,9 +171,12 @@ impl Worker {
                     .run_until_cancelled(self.company.write())
                     .await
                     .ok_or(Stop::Interrupted)?;
-                pool.run(work).await??
+                // Time spent waiting for memory is not the job's.
+                runner.run(work, control, deadline, interrupted).await??
             }
         };
+        let files = Vec::from_iter(files.into_iter().map(PathBuf::from));
+        let mut product = Product { report, timings, artifacts: Vec::new() };
         for few in files.chunks(ARTIFACTS_AT_ONCE) {
             let saving = try_join_all(
                 few.iter().map(|file| patiently(move || store.save_artifact(lease, file))),

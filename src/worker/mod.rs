@@ -1,12 +1,13 @@
-//! Claims jobs from the store and runs them on rayon pools. Tokio's threads only wait.
+//! Claims jobs from the store and runs each in a child process. Tokio's threads only wait.
 
 mod attempt;
+pub(crate) mod child;
 mod outcome;
-mod pool;
+mod protocol;
+mod runner;
 #[cfg(test)]
 mod tests;
 
-use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
@@ -14,20 +15,16 @@ use tokio::sync::{RwLock, RwLockReadGuard};
 use tokio_util::sync::CancellationToken;
 use tracing::Instrument;
 
-pub(crate) use pool::Pool;
+pub(crate) use protocol::{Input, Work};
+pub(crate) use runner::Runner;
 
-use crate::control::{Control, Ledger};
-use crate::input::InputFile;
-use crate::job::{Destination, Job, Outcome, execute};
+use crate::control::Ledger;
 use crate::store::{Status, Store};
 use crate::telemetry;
 
 /// How often an idle worker looks for jobs that were abandoned, or whose signal it missed.
 const POLL: Duration = Duration::from_secs(1);
 const POLL_FOR_MEMORY: Duration = Duration::from_millis(50);
-
-type Runner =
-    fn(&Job, &dyn Fn(&str) -> Option<InputFile>, &Path, &Control) -> Result<Outcome, crate::Error>;
 
 /// The two steps of a graceful shutdown.
 #[derive(Clone, Default)]
@@ -57,31 +54,34 @@ pub(crate) struct Worker {
     suspect: tokio::sync::Mutex<()>,
     /// When the database last failed this process.
     last_outage: Mutex<Option<Instant>>,
-    runner: Runner,
 }
 
 impl Worker {
     pub(crate) fn new(store: Store, ledger: Ledger, terms: Terms, shutdown: Shutdown) -> Self {
-        let runner: Runner =
-            |job, files, folder, control| execute(job, files, Destination::Folder(folder), control);
         let (company, suspect, last_outage) = Default::default();
-        Self { store, ledger, terms, shutdown, company, suspect, last_outage, runner }
+        Self { store, ledger, terms, shutdown, company, suspect, last_outage }
     }
 
-    /// Runs one job at a time on each pool, until shutdown. Jobs that shared a pool would steal
-    /// each other's work, and a short one would then wait for a long one.
-    pub(crate) async fn run(self, pools: Vec<Pool>) {
+    /// Runs one job at a time with each runner, until shutdown.
+    pub(crate) async fn run(self, runners: Vec<Runner>) {
         let worker = Arc::new(self);
-        let slots = pools.into_iter().map(|pool| {
+        let slots = runners.into_iter().map(|mut runner| {
             let worker = worker.clone();
-            async move { worker.serve(&pool).await }
+            async move { worker.serve(&mut runner).await }
         });
         slots.collect::<tokio::task::JoinSet<()>>().join_all().await;
     }
 
-    async fn serve(&self, pool: &Pool) {
+    async fn serve(&self, runner: &mut Runner) {
         let (begun, mut signals) = (&self.shutdown.begun, self.store.signals.listen());
         while let Some(turn) = begun.run_until_cancelled(self.admission()).await {
+            // A slot without a process leaves jobs to others.
+            if let Err(error) = runner.prepare() {
+                tracing::error!(%error, "cannot start a job's process");
+                drop(turn);
+                begun.run_until_cancelled(tokio::time::sleep(POLL)).await;
+                continue;
+            }
             let asked = Instant::now();
             match self.store.claim_work(self.terms.lease, self.may_take_over()).await {
                 Ok(Some(claim)) => {
@@ -97,7 +97,7 @@ impl Worker {
                     let trace =
                         claim.trace.as_deref().and_then(|trace| serde_json::from_str(trace).ok());
                     telemetry::join_trace(&span, &trace.unwrap_or_default());
-                    self.attempt(claim, pool, turn).instrument(span).await;
+                    self.attempt(claim, runner, turn).instrument(span).await;
                     continue;
                 }
                 Ok(None) => {}

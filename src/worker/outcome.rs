@@ -5,7 +5,7 @@ use std::time::Instant;
 use metrics::{counter, histogram};
 use serde_json::{Map, Value};
 
-use super::pool::Panicked;
+use super::runner::Crash;
 use crate::error::Kind;
 use crate::store::{Artifact, Failure, Lease, Status, Store, StoreError};
 
@@ -39,9 +39,9 @@ impl From<StoreError> for Stop {
     }
 }
 
-impl From<Panicked> for Stop {
-    fn from(_: Panicked) -> Self {
-        Self::Failed(Failure::internal())
+impl From<Crash> for Stop {
+    fn from(crash: Crash) -> Self {
+        if crash.is_shutdown() { Self::Interrupted } else { Self::Failed(crash.into()) }
     }
 }
 

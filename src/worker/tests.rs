@@ -1,8 +1,11 @@
 //! What no job document can provoke from outside.
 
+use std::hint::black_box;
+
 use serde_json::{Value, json};
 
 use super::*;
+use crate::control::Control;
 use crate::store::tests::{Site, owner, submit};
 use crate::store::{JobRow, Status};
 
@@ -10,10 +13,54 @@ fn cube(isovalue: f64) -> Value {
     json!({ "shape": [2, 2, 2], "dtype": "uint8", "isovalue": isovalue })
 }
 
+/// The isovalues of jobs that misbehave.
+const PANICS: f64 = 0.1;
+const ABORTS: f64 = 0.2;
+const OVERFLOWS_ITS_STACK: f64 = 0.3;
+const HANGS: f64 = 0.4;
+const NEEDS_MOST_MEMORY: f64 = 0.6;
+
+fn runner() -> Runner {
+    Runner::new(["--exact", "worker::tests::child_process", "--nocapture", "--skip", "IS_A_CHILD"])
+}
+
+/// With the arguments of [`runner`], this is the child process of the other tests. Otherwise it
+/// checks that an error crosses from there to the worker whole.
+#[test]
+fn child_process() {
+    fn descend(depth: u64) -> u64 {
+        if black_box(depth) == u64::MAX { 0 } else { black_box(descend(depth + 1)) + 1 }
+    }
+    if !std::env::args().any(|argument| argument == "IS_A_CHILD") {
+        let error = crate::Error::invalid_job("source.file", "a fault");
+        let sent = protocol::line(&protocol::Fault::from(error.clone()));
+        let received = serde_json::from_slice::<protocol::Fault>(&sent).unwrap().into_error();
+        return assert_eq!((received.kind, received.to_string()), (error.kind, error.to_string()));
+    }
+    child::serve(2, |work, control| {
+        let Work::Job { document, .. } = work else { unreachable!() };
+        let mut _held = None;
+        match serde_json::from_str::<Value>(document).unwrap()["source"]["isovalue"].as_f64() {
+            Some(PANICS) => rayon::join(|| (), || panic!("a planted fault")).0,
+            Some(ABORTS) => std::process::abort(),
+            Some(OVERFLOWS_ITS_STACK) => drop(descend(0)),
+            Some(HANGS) => loop {
+                std::thread::park();
+            },
+            Some(NEEDS_MOST_MEMORY) => {
+                _held = Some(control.budget.reserve::<u8>(700_000, "a test")?);
+                std::thread::sleep(Duration::from_millis(100));
+            }
+            _ => {}
+        }
+        child::perform(work, control)
+    })
+    .unwrap();
+}
+
 async fn run_until_done(worker: Worker, ids: &[String]) -> Vec<JobRow> {
     let (store, shutdown) = (worker.store.clone(), worker.shutdown.clone());
-    let running =
-        tokio::spawn(worker.run((0..2).map(|_| Pool::new("test".into(), 2).unwrap()).collect()));
+    let running = tokio::spawn(worker.run(vec![runner(), runner()]));
     let mut jobs = Vec::new();
     while let Some(id) = ids.get(jobs.len()) {
         jobs.extend(store.job(&owner(), id).await.unwrap().filter(|job| job.status.is_final()));
@@ -30,36 +77,50 @@ async fn worker(memory: u64) -> (Site, Worker) {
     (site, Worker::new(store, Ledger::new(memory), terms, Shutdown::default()))
 }
 
-#[tokio::test]
-async fn a_panic_fails_its_own_job_alone() {
-    let (_site, mut worker) = worker(u64::MAX).await;
-    worker.runner = |job, files, folder, control| {
-        let doomed = json!(job)["source"]["isovalue"] == 0.25;
-        assert!(rayon::current_thread_index().is_some(), "not on a rayon pool");
-        rayon::join(|| (), || assert!(!doomed, "a planted fault"));
-        execute(job, files, Destination::Folder(folder), control)
-    };
+async fn failures(worker: Worker, isovalues: &[f64]) -> Vec<String> {
     let mut ids = Vec::new();
-    for isovalue in [0.25, 0.25, 0.5, 0.5] {
+    for &isovalue in isovalues {
         ids.push(submit(&worker.store, &[1; 8], cube(isovalue)).await);
     }
     let jobs = run_until_done(worker, &ids).await;
-    let codes: Vec<_> =
-        jobs.iter().map(|job| job.failure.as_ref().map(|failure| failure.code.as_str())).collect();
-    assert_eq!(codes, [Some("internal_error"), Some("internal_error"), None, None]);
+    jobs.into_iter().map(|job| job.failure.map_or("none".into(), |failure| failure.code)).collect()
+}
+
+#[tokio::test]
+async fn a_job_that_ends_its_process_fails_alone() {
+    let (_site, worker) = worker(u64::MAX).await;
+    assert_eq!(
+        failures(worker, &[PANICS, 0.5, ABORTS, OVERFLOWS_ITS_STACK, 0.5, 0.5]).await,
+        ["internal_error", "none", "internal_error", "internal_error", "none", "none"]
+    );
+}
+
+#[tokio::test]
+async fn a_job_that_ignores_its_deadline_is_killed_and_frees_its_slot() {
+    let (_site, mut worker) = worker(u64::MAX).await;
+    worker.terms.deadline = Duration::from_secs(3);
+    assert_eq!(
+        failures(worker, &[HANGS, HANGS, 0.5]).await,
+        ["deadline_exceeded", "deadline_exceeded", "none"]
+    );
+}
+
+#[tokio::test]
+async fn a_job_that_ignores_its_cancellation_is_killed() {
+    let (mut runner, stop) = (runner(), CancellationToken::new());
+    let document = json!({ "source": { "isovalue": HANGS } }).to_string();
+    let work = Work::Job { document, inputs: Vec::new(), folder: "unused".into() };
+    stop.cancel();
+    let ended = runner.run(work, &Control::unlimited(), Duration::MAX, &stop).await;
+    assert_eq!(ended.ok().unwrap().err().unwrap().code(), "canceled");
 }
 
 #[tokio::test]
 async fn jobs_that_fit_only_one_at_a_time_all_succeed() {
-    let (_site, mut worker) = worker(1 << 20).await;
-    worker.runner = |job, files, folder, control| {
-        let _most = control.budget.reserve::<u8>(700_000, "a test")?;
-        std::thread::sleep(Duration::from_millis(100));
-        execute(job, files, Destination::Folder(folder), control)
-    };
+    let (_site, worker) = worker(1 << 20).await;
     let mut ids = Vec::new();
     for _ in 0..4 {
-        ids.push(submit(&worker.store, &[1; 8], cube(0.5)).await);
+        ids.push(submit(&worker.store, &[1; 8], cube(NEEDS_MOST_MEMORY)).await);
     }
     assert!(run_until_done(worker, &ids).await.iter().all(|job| job.status == Status::Succeeded));
 }
@@ -95,7 +156,7 @@ async fn a_second_job_that_may_have_killed_workers_is_handed_back_uncharged() {
     }
     let (turn, _first) = (worker.admission().await, worker.suspect.lock().await);
     let claim = worker.store.claim(Duration::ZERO).await.unwrap().unwrap();
-    worker.attempt(claim, &Pool::new("test".into(), 1).unwrap(), turn).await;
+    worker.attempt(claim, &mut runner(), turn).await;
     assert_eq!(worker.store.claim(Duration::ZERO).await.unwrap().unwrap().attempt, 3);
 
     worker.note_outage();

@@ -195,3 +195,23 @@ fn whoever_waits_for_a_job_that_is_removed_hears_that_it_is_canceled() {
         assert_eq!(waiter.join().unwrap()["status"], "canceled");
     });
 }
+
+#[test]
+fn a_long_report_arrives_whole_and_is_not_sent_again() {
+    let service = Service::start("");
+    let specks = bytes_npy([24; 3], |at| u8::from(at.iter().all(|along| along % 2 == 1)));
+    let made = service.mesh(&specks, json!({ "isovalue": 0.5 }));
+    assert_eq!(made["report"]["topology"]["shells"], 12 * 12 * 12);
+
+    let route = format!("GET /v1/jobs/{}", made["id"].as_str().unwrap());
+    let reply = service.call(&route).expect(200);
+    assert!(reply.body.len() > 64 << 10 && reply.json() == made);
+    assert_eq!(reply.header("content-length"), reply.body.len().to_string());
+    service.send(&route, &[("if-none-match", reply.header("etag"))], &[]).expect(304);
+
+    let id = service.start_long_job();
+    let (route, cancel) = (format!("GET /v1/jobs/{id}"), format!("POST /v1/jobs/{id}/cancel"));
+    let running = service.call(&route).expect(200);
+    service.call(&cancel).expect(200);
+    service.send(&route, &[("if-none-match", running.header("etag"))], &[]).expect(200);
+}

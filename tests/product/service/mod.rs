@@ -4,6 +4,8 @@ mod access;
 mod artifacts;
 mod commands;
 mod files;
+#[cfg(target_os = "linux")]
+mod isolation;
 mod jobs;
 mod lifecycle;
 mod sharing;

@@ -1,0 +1,22 @@
+//! `isogenus run-jobs`: the child process of a job slot. It is hidden, as only a worker starts it.
+
+use super::Failure;
+use crate::worker::{Runner, child};
+
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    threads: usize,
+}
+
+pub(super) fn runner(threads: usize) -> Runner {
+    Runner::new(["run-jobs".into(), threads.to_string()])
+}
+
+impl Arguments {
+    pub(super) fn run(self) -> Result<(), Failure> {
+        // Started by its link in /proc, the process would be listed as `exe`.
+        #[cfg(target_os = "linux")]
+        let _ = rustix::thread::set_name(c"isogenus-jobs");
+        Ok(child::serve(self.threads, child::perform)?)
+    }
+}
