@@ -154,11 +154,12 @@ class Process:
         settings: dict[str, str],
         folder: Path,
         wrapper: Sequence[str] = (),
+        data: Path | None = None,
     ) -> None:
         self.port, self.folder = free_port(), Path(tempfile.mkdtemp(dir=folder))
         self.command = [*wrapper, str(BINARY), *arguments]
-        self.log, self.data = self.folder / "log", self.folder / "data"
-        self.data.mkdir()
+        self.log, self.data = self.folder / "log", data or self.folder / "data"
+        self.data.mkdir(exist_ok=True)
         self.settings = (clean_environment() | settings) | {
             "ISOGENUS_LISTEN": f"{HOST}:{self.port}",
             "ISOGENUS_PROBES_LISTEN": f"{HOST}:{self.port}",
@@ -192,13 +193,15 @@ class Fleet:
         self.database, self.folder = postgres.new_database(), folder
         self.prefix = self.database.rsplit("/", 1)[1]
         self.processes: list[Process] = []
+        # A data folder that all share, if any.
+        self.data: Path | None = None
         self.settings = s3.settings() | {
             "ISOGENUS_DATABASE_URL": self.database,
             "ISOGENUS_STORAGE_URL": f"s3://{BUCKET}/{self.prefix}",
         }
 
     def start(self, arguments: str) -> Process:
-        self.processes.append(Process(arguments.split(), self.settings, self.folder))
+        self.processes.append(Process(arguments.split(), self.settings, self.folder, (), self.data))
         return self.processes[-1]
 
     def close(self) -> None:

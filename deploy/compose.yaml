@@ -1,4 +1,4 @@
-# A fleet on one machine. Give the three secrets as variables, or in a file `.env` beside this one.
+# A fleet on one machine. Give the two secrets as variables, or in a file `.env` beside this one.
 name: isogenus
 
 x-isogenus: &isogenus
@@ -9,16 +9,13 @@ x-isogenus: &isogenus
   stop_grace_period: 70s
   depends_on:
     postgres: { condition: service_healthy }
-    s3: { condition: service_started }
+    owner: { condition: service_completed_successfully }
+  # They must share all of /data, whose lock tells a starting process that others are writing.
+  volumes: ["data:/data", "blobs:/data/blobs"]
 
 x-store: &store
   ISOGENUS_DATABASE_URL: postgres://isogenus:${POSTGRES_PASSWORD:?}@postgres/isogenus
-  ISOGENUS_STORAGE_URL: s3://isogenus
   ISOGENUS_SHUTDOWN_GRACE: 60s
-  AWS_ENDPOINT: http://s3:9000
-  AWS_ALLOW_HTTP: "true"
-  AWS_ACCESS_KEY_ID: isogenus
-  AWS_SECRET_ACCESS_KEY: ${S3_SECRET:?}
 
 services:
   api:
@@ -51,13 +48,13 @@ services:
       retries: 30
     volumes: ["rows:/var/lib/postgresql/data"]
 
-  # It serves each folder in /data as a bucket.
-  s3:
-    image: rclone/rclone:1.71
-    restart: unless-stopped
-    command: [serve, s3, /data, --addr, ":9000", --auth-key, "isogenus,${S3_SECRET:?}"]
-    volumes: ["blobs:/data/isogenus"]
+  # Gives the blobs to the image's user, as a volume starts as root's.
+  owner:
+    image: postgres:15
+    entrypoint: [chown, -R, "10001:10001", /blobs]
+    volumes: ["blobs:/blobs"]
 
 volumes:
   rows:
+  data:
   blobs:

@@ -8,6 +8,7 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use ureq::http::{Response, StatusCode};
+use ureq::tls::{RootCerts, TlsConfig};
 use ureq::{Agent, Body, RequestBuilder};
 
 use super::progress::Bar;
@@ -79,7 +80,9 @@ impl Arguments {
             return Err(format!("the server {url:?} must start with http:// or https://").into());
         }
         crate::tls::install();
+        let roots = if url.starts_with("https") { crate::tls::roots()? } else { RootCerts::WebPki };
         let config = Agent::config_builder()
+            .tls_config(TlsConfig::builder().root_certs(roots).build())
             .http_status_as_error(false)
             .max_redirects(0)
             .timeout_connect(Some(Duration::from_secs(30)))

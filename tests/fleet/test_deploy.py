@@ -39,6 +39,9 @@ def in_compose(role):
 @pytest.mark.parametrize("described", [in_kubernetes, in_compose])
 def test_a_deployment_runs_a_job_and_stops(fleet, described):
     local = fleet.settings | {"ISOGENUS_API_KEYS": KEY, "TMPDIR": str(fleet.folder)}
+    if described is in_compose:
+        del local["ISOGENUS_STORAGE_URL"]
+        fleet.data = fleet.folder / "shared"
     known = b"".join(
         subprocess.check_output([BINARY, command, "--help"]) for command in ["serve", "worker"]
     )
