@@ -132,9 +132,14 @@ impl Net<'_, '_> {
         Ok(())
     }
 
-    /// Tries a point on each side of a triangle, just beyond where the true surface may be.
+    /// Tries a point on each side of a triangle, just beyond where the true surface may be, and
+    /// that the surface is there at all, which a shell too small for such points needs.
     fn try_beside(&mut self, triangle: u32) {
         let [a, b, c] = self.claim.mesh.placed(triangle);
+        let near = Aabb::around([a]).grown(self.margin());
+        if self.truth(near).is_some() {
+            self.doubt(near);
+        }
         if let Some(normal) = (b - a).cross(&(c - a)).try_normalize(0.0) {
             for side in [-1.5, 1.5] {
                 self.try_point((a + b + c) / 3.0 + normal * (side * self.margin()));
@@ -152,15 +157,25 @@ impl Net<'_, '_> {
             return;
         }
         let around = Aabb::around([point]).grown(self.radius);
-        let truth = match self.claim.clip {
+        if self
+            .truth(around)
+            .is_some_and(|is_inside| self.windings.at(point) != i32::from(is_inside))
+            && !self.windings.is_near(point, self.margin())
+        {
+            self.doubt(around.grown(self.margin()));
+        }
+    }
+
+    /// Whether a box is within what the mesh should bound, if all of it surely is or none of it.
+    fn truth(&mut self, around: Aabb) -> Option<bool> {
+        match self.claim.clip {
             Some(clip) if clip.union(around) != clip => (!clip.overlaps(&around)).then_some(false),
             _ => self.inquiry.holds(around).map(|holds| holds != self.claim.is_complement),
-        };
-        let region = around.grown(self.margin());
-        if truth.is_some_and(|is_inside| self.windings.at(point) != i32::from(is_inside))
-            && !self.windings.is_near(point, self.margin())
-            && !self.claim.uncertain.iter().any(|doubt| doubt.overlaps(&region))
-        {
+        }
+    }
+
+    fn doubt(&mut self, region: Aabb) {
+        if !self.claim.uncertain.iter().any(|known| known.overlaps(&region)) {
             self.regions.push(region);
         }
     }
