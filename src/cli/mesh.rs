@@ -2,13 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use serde::Serialize;
+use clap::builder::{OsStringValueParser, TypedValueParser};
+use serde::{Serialize, Serializer};
 use serde_json::json;
 
 use super::finishing::Finishing;
 use super::resources::Resources;
 use super::{Failure, finite, local, resolved};
 use crate::formats::{MeshFormat, VolumeFormat};
+use crate::input::name_of;
 use crate::job::{Destination, Job};
 
 #[derive(clap::Args)]
@@ -50,21 +52,22 @@ pub(super) struct Arguments {
 struct Source {
     /// A volume, a folder or a zip of slices, or a mesh (.stl, .ply, .obj, .off, .glb or .3mf)
     #[arg(value_name = "INPUT", help_heading = None)]
-    file: String,
+    #[serde(serialize_with = "path_as_name")]
+    file: PathBuf,
     /// The level of the surface [default: the midpoint of two values, else Otsu's level]
     #[arg(long, value_name = "V", value_parser = finite, allow_hyphen_values = true)]
     isovalue: Option<f64>,
     /// The side of the isovalue that is solid: above (default) or below
     #[arg(long, value_name = "SIDE")]
     inside: Option<String>,
-    /// Mesh the samples with exactly this value
+    /// Mesh the samples with this value
     #[arg(long, value_name = "ID", value_parser = label)]
     label: Option<serde_json::Number>,
     /// Mesh each of these labels, or all but 0: as parts of a .glb or .3mf, else as OUTPUT-<id>
     #[arg(long, value_name = "IDS|all", value_parser = labels, allow_hyphen_values = true)]
     labels: Option<serde_json::Value>,
     /// Which volume of a folder or a zip: a DICOM series' number or UID, or a file's name
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", value_parser = OsStringValueParser::new().map(name_of))]
     series: Option<String>,
     /// DICOM: the first and the last slice to use, from 0
     #[arg(long, value_name = "FIRST,LAST", value_delimiter = ',')]
@@ -181,7 +184,7 @@ impl Arguments {
         {
             return Err(format!("the name {path:?} must end in .png").into());
         }
-        let input = Path::new(&self.source.file);
+        let input = self.source.file.as_path();
         let paths = [Some(input), Some(&self.output), self.report.as_deref(), volume, preview];
         let files: Vec<PathBuf> = paths.into_iter().flatten().map(resolved).collect();
         if let Some(twice) = (1..files.len()).find(|&index| files[..index].contains(&files[index]))
@@ -216,15 +219,19 @@ impl Arguments {
             volume,
             preview,
         };
-        local::run(&Job::from_value(job)?, destination, &self.resources, self.quiet)
+        local::run(&Job::from_value(job)?.reading(input), destination, &self.resources, self.quiet)
     }
 }
 
 impl Source {
     /// By its name. Once the kind of source is settled, the content decides the format.
     fn is_mesh(&self) -> bool {
-        self.shape.is_none() && MeshFormat::of_input(&self.file).is_some()
+        self.shape.is_none() && MeshFormat::of_input(&name_of(&self.file)).is_some()
     }
+}
+
+fn path_as_name<S: Serializer>(path: &Path, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_str(&name_of(path))
 }
 
 fn label(text: &str) -> Result<serde_json::Number, &'static str> {

@@ -10,12 +10,12 @@ use zip::{CompressionMethod, ZipWriter};
 use super::Failure;
 use crate::control::{Control, Ledger};
 use crate::formats::with_data_files;
-use crate::input::{Bundle, Entry, InputFile};
+use crate::input::{Bundle, Entry, InputFile, name_of};
 
 /// With its name.
 pub(super) fn of(input: &InputFile, is_volume: bool) -> Result<(File, String), Failure> {
     let InputFile { path, .. } = input;
-    let name = super::resolved(path).file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let name = name_of(super::resolved(path).file_name().unwrap_or_default());
     let control = Control::new(&Ledger::of_this_machine());
     let entries = match (is_volume, path.is_dir()) {
         (true, true) => Bundle::of_folder(path, &control)?.entries,
@@ -30,7 +30,7 @@ pub(super) fn of(input: &InputFile, is_volume: bool) -> Result<(File, String), F
             zipped(&entries, &control).map_err(|cause| format!("cannot pack {path:?}: {cause}"))?;
         return Ok((zip, name + ".zip"));
     }
-    let name = path.file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let name = name_of(path.file_name().unwrap_or_default());
     Ok((File::open(path).map_err(|cause| format!("cannot read {path:?}: {cause}"))?, name))
 }
 

@@ -7,6 +7,7 @@ use flate2::CrcReader;
 use zip::result::ZipError;
 use zip::{CompressionMethod, ZipArchive};
 
+use super::names::text_of;
 use super::{MAX_ENTRIES, MAX_INFLATED_BYTES, Packing, Region, Stream};
 use crate::control::Control;
 use crate::error::{Error, Kind, Result};
@@ -21,6 +22,8 @@ pub(super) struct Member {
     is_encrypted: bool,
     size: u64,
     checksum: u32,
+    /// The name by its bytes, if they are not UTF-8. A header in the zip calls the file by those.
+    pub(super) raw_name: Option<String>,
 }
 
 pub(super) fn recognizes(head: &[u8]) -> bool {
@@ -53,10 +56,11 @@ pub(super) fn list(archive: &Region, control: &Control) -> Result<Vec<(String, M
             is_encrypted: file.encrypted(),
             size: file.size(),
             checksum: file.crc32(),
+            raw_name: str::from_utf8(file.name_raw()).is_err().then(|| text_of(file.name_raw())),
         };
         if file.is_file() {
-            let name = file.name().unwrap_or_else(|_| String::from_utf8_lossy(file.name_raw()));
-            members.push((name.into_owned(), member));
+            let name = file.name().map_or_else(|_| text_of(file.name_raw()), Into::into);
+            members.push((name, member));
         }
     }
     if inflated > MAX_INFLATED_BYTES {

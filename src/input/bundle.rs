@@ -11,7 +11,7 @@ use walkdir::WalkDir;
 
 use super::archive::{self, Member};
 use super::names::resolve;
-use super::{InputFile, MAX_ENTRIES, Region, Stream, file_name, is_clutter, natural_key};
+use super::{InputFile, MAX_ENTRIES, Region, Stream, file_name, is_clutter, name_of, natural_key};
 use crate::control::Control;
 use crate::error::{Error, Kind, Result};
 
@@ -55,6 +55,14 @@ impl Entry {
         }
     }
 
+    /// Where it is on this machine, unless it is in a zip.
+    pub(crate) fn path(&self) -> Option<&Path> {
+        match &self.content {
+            Content::File(path) => Some(path),
+            Content::Zipped(_) => None,
+        }
+    }
+
     /// Inflated if it is compressed, and without a byte-order mark.
     pub(crate) fn content(&self, control: &Control) -> Result<Stream> {
         self.open(control)?.unpacked()?.unmarked()
@@ -77,7 +85,7 @@ impl Bundle {
     pub(crate) fn lone(input: &InputFile) -> Self {
         let (name, reach) = match (input.path.file_name(), input.path.parent()) {
             (Some(name), Some(folder)) if input.is_local => {
-                (name.to_string_lossy().into_owned(), Reach::Folder(Path::new(".").join(folder)))
+                (name_of(name), Reach::Folder(Path::new(".").join(folder)))
             }
             _ => (file_name(&input.name).to_owned(), Reach::Nowhere),
         };
@@ -94,7 +102,16 @@ impl Bundle {
         let (mut entries, mut by_name) = (Vec::new(), HashMap::default());
         for (name, member) in archive::list(&stream.into_region()?, &control)? {
             // Names are only ever compared, so one that leads out is merely out of every reach.
-            let name = resolve("", name.trim_start_matches(['/', '\\'])).unwrap_or_default();
+            let plain =
+                |name: &str| resolve("", name.trim_start_matches(['/', '\\'])).unwrap_or_default();
+            let name = plain(&name);
+            if let Some(raw_name) = &member.raw_name {
+                // A header's folder is known by its decoded name, and the rest by the header's bytes.
+                let raw_name = plain(raw_name);
+                let folder = &name[..name.len() - file_name(&name).len()];
+                by_name.insert(format!("{folder}{}", file_name(&raw_name)), member.clone());
+                by_name.insert(raw_name, member.clone());
+            }
             by_name.entry(name.to_lowercase()).or_insert_with(|| member.clone());
             by_name.insert(name.clone(), member.clone());
             if !name.is_empty() && !name.split('/').any(is_clutter) {
@@ -117,7 +134,7 @@ impl Bundle {
                 return Err(Kind::TooLarge.error(message));
             } else if path.is_file() || !path.exists() {
                 let parts = path.strip_prefix(folder).unwrap_or(&path).iter();
-                let name = Vec::from_iter(parts.map(|part| part.to_string_lossy())).join("/");
+                let name = Vec::from_iter(parts.map(name_of)).join("/");
                 entries.push(Entry { name, content: Content::File(path) });
             }
         }
@@ -167,9 +184,9 @@ impl Bundle {
                 member.cloned().map(Content::Zipped)
             }
             Reach::Folder(top) => {
-                let Some(path) = in_any_case(top.join(&name)) else { return Ok(None) };
+                let Some(path) = locate(top, &name) else { return Ok(None) };
                 // A link may lead within the top folder, or to where the header itself is linked.
-                let own = top.join(from).canonicalize().ok();
+                let own = locate(top, from).and_then(|own| own.canonicalize().ok());
                 let allowed =
                     [top.canonicalize().ok(), own.and_then(|own| Some(own.parent()?.into()))];
                 let target = path.canonicalize().map_err(|_| outside())?;
@@ -188,11 +205,17 @@ impl Bundle {
     }
 }
 
-fn in_any_case(path: PathBuf) -> Option<PathBuf> {
-    if path.is_file() {
-        return Some(path);
-    }
-    let (name, beside) = (path.file_name()?, path.parent()?.read_dir().ok()?.flatten());
-    let alike = beside.filter(|other| other.file_name().eq_ignore_ascii_case(name));
-    alike.map(|other| other.path()).filter(|path| path.is_file()).min()
+/// The file of this name below `top`. A part that is not there as it is spelled is looked for among
+/// the names of its folder: in another letter case, or as the text for bytes that are not UTF-8.
+fn locate(top: &Path, name: &str) -> Option<PathBuf> {
+    let last = name.matches('/').count();
+    name.split('/').enumerate().try_fold(top.to_owned(), |folder, (depth, part)| {
+        let fits = |path: &PathBuf| if depth == last { path.is_file() } else { path.is_dir() };
+        Some(folder.join(part)).filter(fits).or_else(|| {
+            let beside = folder.read_dir().ok()?.flatten();
+            let alike =
+                beside.filter(|other| name_of(other.file_name()).eq_ignore_ascii_case(part));
+            alike.map(|other| other.path()).filter(fits).min()
+        })
+    })
 }

@@ -10,7 +10,7 @@ mod stream;
 use std::path::PathBuf;
 
 pub(crate) use bundle::{Bundle, Entry};
-pub(crate) use names::{file_name, is_clutter, natural_key};
+pub(crate) use names::{file_name, is_clutter, name_of, natural_key};
 pub(crate) use packing::Packing;
 pub(crate) use region::Region;
 pub(crate) use stream::Stream;

@@ -1,5 +1,24 @@
 //! The names of files within a folder or an archive, with `/` between their parts.
 
+use std::ffi::OsStr;
+use std::fmt::Write;
+
+/// Text for bytes that may not be UTF-8. Each byte that is not becomes U+FFFD and its two
+/// hexadecimal digits, so that names which differ only there stay different.
+pub(super) fn text_of(bytes: &[u8]) -> String {
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text += chunk.valid();
+        chunk.invalid().iter().for_each(|byte| _ = write!(text, "\u{fffd}{byte:02X}"));
+    }
+    text
+}
+
+/// What jobs, reports and errors call a path of this machine, which need not be UTF-8.
+pub(crate) fn name_of(path: impl AsRef<OsStr>) -> String {
+    text_of(path.as_ref().as_encoded_bytes())
+}
+
 /// The last part.
 pub(crate) fn file_name(name: &str) -> &str {
     name.rsplit('/').next().unwrap_or(name)

@@ -157,7 +157,7 @@ impl Stream {
                     continue;
                 }
             };
-            let line = String::from_utf8_lossy(&ahead[..end]).into_owned();
+            let line = super::names::text_of(&ahead[..end]);
             self.pass(end + ending);
             return Ok(Some(line));
         }

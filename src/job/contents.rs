@@ -47,6 +47,9 @@ impl Contents {
                 labels = None;
             }
         }
+        // Values that are all tiny are a faint field, and not the label 0 with errors of rounding.
+        let varies = range.is_some_and(|[low, high]| low < high);
+        let labels = labels.filter(|labels| labels.len() > 1 || !varies);
         let header = reader.header.clone();
         reader.finish()?;
         let mut histogram = range.map(|range| Histogram::empty(range, labels.is_some()));

@@ -51,6 +51,9 @@ pub struct Job {
     /// What relative paths start from.
     #[serde(skip)]
     pub(super) folder: PathBuf,
+    /// The path of the source's file, if the command line gave it. JSON cannot hold every path.
+    #[serde(skip)]
+    pub(super) source_path: Option<PathBuf>,
 }
 
 /// Where the surface comes from.
@@ -132,9 +135,15 @@ impl Job {
         matches!(&self.source, Source::Volume(source) if !source.is_raw())
     }
 
+    /// Reads the source's one file from this path, whatever the job calls it.
+    pub(crate) fn reading(self, path: &Path) -> Self {
+        Self { source_path: Some(path.to_owned()), ..self }
+    }
+
     /// Takes a file that the job names as a path on this machine.
     pub(crate) fn local_file(&self, file: &str) -> InputFile {
-        InputFile { path: self.folder.join(file), name: file.to_owned(), is_local: true }
+        let path = self.source_path.clone().unwrap_or_else(|| self.folder.join(file));
+        InputFile { path, name: file.to_owned(), is_local: true }
     }
 }
 

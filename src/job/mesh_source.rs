@@ -10,7 +10,7 @@ use super::stages::Surface;
 use crate::error::{Error, Kind, Result};
 use crate::formats::{self, MeshFile, MeshFormat};
 use crate::input::InputFile;
-use crate::volume::Unit;
+use crate::volume::{Anatomy, Unit};
 use crate::warning::Warning;
 
 /// A triangle or polygon mesh: STL, PLY, OBJ, OFF, GLB or 3MF, plain, compressed or alone in a zip.
@@ -44,6 +44,9 @@ pub(super) struct MeshFileReport {
     /// Of the coordinates, which are never converted.
     #[serde(skip_serializing_if = "Option::is_none")]
     unit: Option<Unit>,
+    /// Where in the patient the axes point, if the file's header says so.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    anatomical_space: Option<Anatomy>,
     /// As the file lists them, once for each instance. STL has three for each face.
     vertices: usize,
     faces: usize,
@@ -67,7 +70,8 @@ impl MeshSource {
         let in_file = |error: Error| error.in_file(&file.name);
 
         journal.begin(Stage::Read)?;
-        let MeshFile { format, soup, unit } = formats::read_mesh(file, control).map_err(in_file)?;
+        let MeshFile { format, soup, unit, anatomy } =
+            formats::read_mesh(file, control).map_err(in_file)?;
         let (vertices, faces) = (soup.point_count(), soup.face_count());
 
         journal.begin(Stage::Extract)?;
@@ -91,6 +95,7 @@ impl MeshSource {
             file: file.name.clone(),
             format,
             unit,
+            anatomical_space: anatomy,
             vertices,
             faces,
             weld,
@@ -98,6 +103,11 @@ impl MeshSource {
             unused_vertices: losses.unused_vertices,
         };
         let collapsed_faces = Some(losses.collapsed_faces);
-        Ok(Surface { unit, collapsed_faces, ..Surface::new(mesh, SourceReport::Mesh(report)) })
+        Ok(Surface {
+            unit,
+            anatomy,
+            collapsed_faces,
+            ..Surface::new(mesh, SourceReport::Mesh(report))
+        })
     }
 }

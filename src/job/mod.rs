@@ -3,6 +3,7 @@
 mod analyze;
 mod artifacts;
 mod certificate;
+mod compatibility;
 #[cfg(feature = "server")]
 mod contents;
 mod csg_source;

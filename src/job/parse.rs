@@ -49,6 +49,7 @@ pub(super) fn job(value: Value) -> Result<Job> {
         expect: stage(&mut stages, "expect")?,
         output: stage(&mut stages, "output")?,
         folder: Default::default(),
+        source_path: None,
     };
     validate(&job).map(|()| job)
 }

@@ -9,16 +9,15 @@ use super::journal::{Journal, Stage};
 use super::measured::{MeshReport, TopologyReport};
 use super::report::{Measures, SourceReport};
 use super::topology::EditedSamples;
-use super::{Job, findings, finishing, rounding};
+use super::{Job, compatibility, findings, finishing, rounding};
 use crate::error::Result;
 use crate::expr::Meshes;
-use crate::formats::{Colour, MeshFormat, Model};
+use crate::formats::{Colour, Model};
 use crate::math::Aabb;
 use crate::mesh::{Mesh, Places, Survey, locate_self_intersections};
 use crate::topology::{Repair, Sweep};
 use crate::trim::Carrier;
-use crate::volume::{Header, Unit, Volume};
-use crate::warning::Warning;
+use crate::volume::{Anatomy, Header, Unit, Volume};
 
 /// What a source hands to the later stages.
 pub(super) struct Surface {
@@ -33,6 +32,7 @@ pub(super) struct Surface {
     /// Of an expression, for its route.
     pub(super) operands: Meshes,
     pub(super) unit: Option<Unit>,
+    pub(super) anatomy: Option<Anatomy>,
     /// Whether the mesh is known to stay sound in each of the job's formats.
     pub(super) survives_rounding: bool,
     pub(super) certificate: Option<Certificate>,
@@ -54,6 +54,7 @@ impl Surface {
             source,
             operands: Meshes::new(),
             unit: None,
+            anatomy: None,
             survives_rounding: false,
             certificate: None,
             sweep: Sweep::Geodesic,
@@ -87,6 +88,7 @@ impl Finished {
             closed: self.measures.topology.watertight,
             has_creases: self.measures.certificate.is_some(),
             unit: self.surface.unit,
+            anatomy: self.surface.anatomy,
         }
     }
 
@@ -120,13 +122,6 @@ pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> 
             Some((survey.shells.len(), survey.genus())),
         );
     }
-    if job.output.formats.contains(&MeshFormat::ThreeMf)
-        && matches!(surface.unit, Some(Unit::Nanometer | Unit::Angstrom))
-    {
-        let message =
-            "3MF has no unit as small as the source's, so it calls the same numbers millimetres";
-        journal.warnings.push(Warning::new("unit_lost", message));
-    }
     rounding::account_for(&mut surface, &job.output.formats, journal)?;
 
     let (mesh, mut crossings, mut analysis, mut survey) =
@@ -156,6 +151,11 @@ pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> 
     let (size, pairs) =
         (MeshReport::of(mesh, &survey), crossings.as_ref().map(|found| found.count));
     let topology = TopologyReport::of(&survey, pairs, &mut journal.warnings);
+    journal.warnings.extend(compatibility::warnings(
+        &surface,
+        survey.watertight,
+        &job.output.formats,
+    ));
     let findings =
         findings::of(mesh, &survey, surface.collapsed_faces.as_ref(), crossings, control)?;
     let repair = job.topology.as_ref().zip(surface.repair.take());

@@ -97,12 +97,23 @@ fn landmarks_of<T: Sample>(selection: Selection, scaling: Scaling) -> [T; 4] {
     let above = |level: f64| {
         end(Selection::Above(level.next_up()), false).or(end(Selection::Above(level), false))
     };
+    // Several stored numbers may count as one label, and other programs need the nearest.
+    let nearest = |id: i128| {
+        let (value, distance) =
+            (id as f64, |sample: &T| (scaling.value(*sample) - id as f64).abs());
+        let ends =
+            [end(Selection::Label(id), true), end(Selection::Above(value), false), below(value)];
+        let alike = ends.into_iter().flatten().filter(|&sample| scaling.label(sample) == Some(id));
+        // The least float at or above 0 is -0, which is written as 0.
+        let plain = |sample: T| if sample == T::zeroed() { T::zeroed() } else { sample };
+        alike.min_by(|a, b| distance(a).total_cmp(&distance(b))).map(plain)
+    };
     let (outside, inside) = match selection {
         Selection::Above(level) => (below(level), above(level)),
         Selection::Below(level) => (above(level), below(level)),
         Selection::Label(id) => {
-            let background = end(Selection::Label((id == 0).into()), true);
-            (background.or(below(id as f64)).or(above(id as f64)), end(selection, true))
+            let [least, most] = scaling.values_of_label(id as f64, T::TYPE);
+            (nearest((id == 0).into()).or(below(least)).or(above(most)), nearest(id))
         }
     };
     let [low, high] = selection.stored_range(scaling).unwrap_or([T::zeroed(); 2]);
@@ -125,6 +136,7 @@ mod tests {
         assert_eq!(across(Selection::Below(0.5), [-7_i16, 9]), [1, 0]);
         assert_eq!(across(Selection::Label(7), [7_u16, 3]), [0, 7]);
         assert_eq!(across(Selection::Label(0), [0_u16, 3]), [1, 0]);
+        assert_eq!(across(Selection::Label(7), [7.0001_f32, 3.0]), [0.0, 7.0]);
         assert_eq!(
             across(Selection::Above(1.0), [257.0_f32, -1.0, 1.0, f32::NAN, f32::INFINITY]),
             [0.0, 1.0078125, 1_f32.next_down(), 1_f32.next_up(), 1_f32.next_down()]

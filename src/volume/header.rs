@@ -55,6 +55,10 @@ pub(crate) struct Header {
     pub(crate) sample_type: SampleType,
     pub(crate) endian: Endian,
     pub(crate) scaling: Scaling,
+    /// The file says that its values are labels.
+    pub(crate) is_label_map: bool,
+    /// The range of values that, as the file says, only fill the image up to a rectangle.
+    pub(crate) padding: Option<[f64; 2]>,
     pub(crate) data_offset: u64,
     pub(crate) placement: Placement,
     /// Of the placement, if it is known.
@@ -93,6 +97,8 @@ impl Header {
             sample_type,
             endian: Endian::Little,
             scaling: Scaling::NONE,
+            is_label_map: false,
+            padding: None,
             data_offset: 0,
             placement: Placement::index(),
             anatomy: None,

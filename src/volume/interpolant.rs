@@ -38,8 +38,11 @@ impl Interpolant {
         match self.selection {
             Selection::Above(level) => level - value,
             Selection::Below(level) => value - level,
-            Selection::Label(id) if value == id as f64 => -1.0,
-            Selection::Label(_) => 1.0,
+            Selection::Label(id) => {
+                let Volume { scaling, sample_type, .. } = *self.volume;
+                let [low, high] = scaling.values_of_label(id as f64, sample_type);
+                if (low..=high).contains(&value) { -1.0 } else { 1.0 }
+            }
         }
     }
 

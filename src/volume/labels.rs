@@ -28,7 +28,7 @@ pub(crate) struct Segment {
 }
 
 /// Ranges of sample numbers, in order.
-pub(super) struct Runs(List<Range<usize>>);
+pub(super) struct Runs(pub(super) List<Range<usize>>);
 
 impl Runs {
     fn from(&self, first: usize) -> &[Range<usize>] {

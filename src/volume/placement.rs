@@ -35,7 +35,11 @@ impl Unit {
         (Self::Centimeter, 1e-2, &["cm", "centimeter", "centimetre"]),
         (Self::Millimeter, 1e-3, &["mm", "millimeter", "millimetre"]),
         // ImageJ escapes the micro sign, or writes it in a code page that is lost by now.
-        (Self::Micron, 1e-6, &["um", "micron", "micrometer", "µm", "μm", "\\u00b5m", "\u{fffd}m"]),
+        (
+            Self::Micron,
+            1e-6,
+            &["um", "micron", "micrometer", "µm", "μm", "\\u00b5m", "\u{fffd}m", "\u{fffd}b5m"],
+        ),
         (Self::Nanometer, 1e-9, &["nm", "nanometer", "nanometre"]),
         (Self::Angstrom, 1e-10, &["angstrom", "å", "\\u00c5"]),
         (Self::Inch, 0.0254, &["in", "inch", "inche"]),
@@ -61,7 +65,8 @@ impl Unit {
 }
 
 /// Where in a patient x, y and z point: right or left, anterior or posterior, and superior.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
 pub(crate) enum Anatomy {
     Ras,
     Las,

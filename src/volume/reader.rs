@@ -21,6 +21,11 @@ const STEP_BYTES: u64 = 4 << 20;
 pub(crate) trait Slices: Send + Sync {
     /// Fills `plane` with samples in this machine's byte order.
     fn read(&self, frame: usize, z: usize, plane: &mut [u8], control: &Control) -> Result<()>;
+
+    /// The labels that lost samples to others in the planes read so far, in rising order.
+    fn covered_labels(&self) -> Vec<i128> {
+        Vec::new()
+    }
 }
 
 pub(crate) struct Reader {
@@ -131,6 +136,14 @@ impl Reader {
             return self.read_planes(self.planes_left, control);
         };
         Ok(Volume::new(shape, sample_type, scaling, Store::Disk(disk)))
+    }
+
+    /// The labels that others have covered in what was read, as a DICOM segmentation's may overlap.
+    pub(crate) fn covered_labels(&self) -> Vec<i128> {
+        match &self.body {
+            Body::Stream(_) => Vec::new(),
+            Body::Slices(slices) => slices.covered_labels(),
+        }
     }
 
     /// Reads on to the file's end, which shows a cut in a later frame and a wrong checksum.

@@ -37,10 +37,10 @@ impl Selection {
             Self::Label(id) if scaling == Scaling::NONE && !T::TYPE.is_float() => {
                 (id.max(first), id.min(last))
             }
-            Self::Label(id) => (
-                first_where(&|value| value >= id as f64),
-                first_where(&|value| value > id as f64) - 1,
-            ),
+            Self::Label(id) => {
+                let [least, most] = scaling.values_of_label(id as f64, T::TYPE);
+                (first_where(&|value| value >= least), first_where(&|value| value > most) - 1)
+            }
         };
         let (a, b) = (rising(low), rising(high));
         (low <= high).then(|| [a.min(b), a.max(b)].map(T::from_rank))
@@ -76,6 +76,21 @@ mod tests {
         let id = u64::MAX - 1;
         assert_eq!(Selection::Label(id.into()).stored_range(Scaling::NONE), Some([id, id]));
         assert_eq!(Selection::Label(256).stored_range::<u8>(Scaling::NONE), None);
-        assert_eq!(Selection::Label(3).stored_range(Scaling::NONE), Some([3.0_f32, 3.0]));
+        let [low, high] = Selection::Label(3).stored_range::<f32>(Scaling::NONE).unwrap();
+        assert!((2.99..2.9999).contains(&low) && (3.0001..3.01).contains(&high));
+    }
+
+    #[test]
+    fn one_label_takes_the_samples_that_all_labels_give_it() {
+        for (slope, intercept) in [(12.0 / 255.0, 6.02), (-0.3, 0.0), (0.5, 0.0), (2.0, 1.0)] {
+            let scaling = Scaling { slope, intercept };
+            for id in -3..14 {
+                let range = Selection::Label(id).stored_range::<i8>(scaling);
+                for sample in i8::MIN..=i8::MAX {
+                    let inside = range.is_some_and(|[low, high]| (low..=high).contains(&sample));
+                    assert_eq!(inside, scaling.label(sample) == Some(id));
+                }
+            }
+        }
     }
 }

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use fearless_simd::dispatch;
 use rayon::prelude::*;
 
+use super::padding::{self, Bin};
 use super::{BLOCK, Sample, Volume, with_sample_type};
 use crate::control::Control;
 use crate::error::Result;
@@ -18,8 +19,9 @@ const BINS: usize = 1 << 16;
 pub(crate) enum Level {
     /// Halfway between the only two values.
     Midpoint(f64),
-    /// In the middle of the gap where Otsu's method parts the values.
-    Otsu(f64),
+    /// In the middle of the gap where Otsu's method parts the values, with the range of those that
+    /// were left out as padding.
+    Otsu(f64, Option<[f64; 2]>),
 }
 
 /// The least and the greatest finite value, if there is one.
@@ -30,9 +32,13 @@ pub(crate) fn range(volume: &Volume, control: &Control) -> Result<Option<[f64; 2
     })
 }
 
-/// `None` unless there are at least two finite values.
-pub(crate) fn default_level(volume: &Volume, control: &Control) -> Result<Option<Level>> {
-    with_sample_type!(volume.sample_type, T => level_of::<T>(volume, control))
+/// `None` unless there are at least two finite values. `padding` is the range that the file states.
+pub(crate) fn default_level(
+    volume: &Volume,
+    padding: Option<[f64; 2]>,
+    control: &Control,
+) -> Result<Option<Level>> {
+    with_sample_type!(volume.sample_type, T => level_of::<T>(volume, padding, control))
 }
 
 /// Adds the volume's values to `labels`. Gives up, with `false`, on a value that is neither whole
@@ -94,7 +100,11 @@ fn range_among<T: Sample>(samples: &[T], control: &Control) -> Result<Option<[T;
     Ok((low <= high).then_some([low, high]))
 }
 
-fn level_of<T: Sample>(volume: &Volume, control: &Control) -> Result<Option<Level>> {
+fn level_of<T: Sample>(
+    volume: &Volume,
+    padding: Option<[f64; 2]>,
+    control: &Control,
+) -> Result<Option<Level>> {
     let scaling = volume.scaling;
     let Some([low, high]) = stored_range::<T>(volume, control)?.filter(|[low, high]| low < high)
     else {
@@ -150,14 +160,20 @@ fn level_of<T: Sample>(volume: &Volume, control: &Control) -> Result<Option<Leve
         let shares = samples.par_chunks(samples.len().div_ceil(rayon::current_num_threads()));
         histogram = shares.map(count).collect::<Result<Vec<_>>>()?.into_iter().fold(histogram, add);
     }
-    let half_offset = otsu_cut(&histogram) * half_width;
-    Ok(Some(Level::Otsu(scaling.value(start + half_offset + half_offset))))
+    let value_at = |bins: f64| scaling.value(start + bins * half_width + bins * half_width);
+    let filled = histogram.into_iter().enumerate().filter(|&(_, count)| count > 0);
+    let mut bins =
+        filled.map(|(index, count)| Bin { index, value: value_at(index as f64), count }).collect();
+    // A bin holds the values within half its width of its own.
+    let reach = half_width * scaling.slope.abs();
+    let padding =
+        padding::remove(&mut bins, padding.map(|[low, high]| [low - reach, high + reach]));
+    Ok(Some(Level::Otsu(value_at(otsu_cut(&bins)), padding)))
 }
 
 /// The place, in bins, that leaves the most variance between the two sides.
-fn otsu_cut(histogram: &[u64]) -> f64 {
-    let filled = histogram.iter().enumerate().filter(|&(_, &count)| count > 0);
-    let filled: Vec<(f64, f64)> = filled.map(|(bin, &count)| (bin as f64, count as f64)).collect();
+fn otsu_cut(bins: &[Bin]) -> f64 {
+    let filled = Vec::from_iter(bins.iter().map(|bin| (bin.index as f64, bin.count as f64)));
     let total: f64 = filled.iter().map(|&(_, count)| count).sum();
     let moment: f64 = filled.iter().map(|&(bin, count)| bin * count).sum();
     let (mut below, mut moment_below, mut best) = (0.0, 0.0, (0.0, 0.5));
@@ -184,7 +200,7 @@ mod tests {
     }
 
     fn level(volume: &Volume) -> Option<Level> {
-        default_level(volume, &Control::unlimited()).unwrap()
+        default_level(volume, None, &Control::unlimited()).unwrap()
     }
 
     #[test]
@@ -199,13 +215,13 @@ mod tests {
     #[test]
     fn otsu_parts_two_clusters_in_the_middle_of_their_gap() {
         let mut volume = row(&[-9_i16, -10, -10, -11, 30, 31, 31, 32, 33]);
-        assert_eq!(level(&volume), Some(Level::Otsu(10.5)));
+        assert_eq!(level(&volume), Some(Level::Otsu(10.5, None)));
         volume.scaling = Scaling { slope: -2.0, intercept: 1.0 };
-        assert_eq!(level(&volume), Some(Level::Otsu(-20.0)));
+        assert_eq!(level(&volume), Some(Level::Otsu(-20.0, None)));
         assert_eq!(range(&volume, &Control::unlimited()).unwrap(), Some([-65.0, 23.0]));
 
         let floats = level(&row(&[0.0_f32, 0.1, 0.2, f32::NAN, 0.8, 0.9, 1.0]));
-        assert!(matches!(floats, Some(Level::Otsu(level)) if (level - 0.5).abs() < 1e-4));
+        assert!(matches!(floats, Some(Level::Otsu(level, None)) if (level - 0.5).abs() < 1e-4));
     }
 
     #[test]

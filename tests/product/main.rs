@@ -11,6 +11,7 @@ mod labels;
 mod mesh_files;
 mod mesh_sources;
 mod octree_files;
+mod other_programs;
 mod polyhedra;
 mod previews;
 mod repairs;

@@ -6,6 +6,7 @@ use crate::support::meshes::*;
 use crate::support::*;
 
 /// One mesh, the corner: as interleaved positions with indices (0, 1), and unindexed (2).
+/// Accessor 3 holds two matrices that scale by 4.
 fn glb(scene: Value) -> Vec<u8> {
     let floats = |point: [f32; 3]| point.map(f32::to_le_bytes).concat();
     let interleaved = CORNER_POINTS.map(|point| [floats([9.0; 3]), floats(point)].concat());
@@ -13,6 +14,8 @@ fn glb(scene: Value) -> Vec<u8> {
     let mut binary = interleaved.concat();
     binary.extend(corners.clone().flat_map(|corner| corner.to_le_bytes()));
     binary.extend(corners.flat_map(|&corner| floats(CORNER_POINTS[usize::from(corner)])));
+    let scaling = [4_f32, 0., 0., 0., 0., 4., 0., 0., 0., 0., 4., 0., 0., 0., 0., 1.];
+    binary.extend(scaling.map(f32::to_le_bytes).concat().repeat(2));
     let mut document = json!({
         "asset": { "version": "2.0" },
         "buffers": [{ "byteLength": binary.len() }],
@@ -20,11 +23,13 @@ fn glb(scene: Value) -> Vec<u8> {
             { "buffer": 0, "byteLength": 96, "byteStride": 24 },
             { "buffer": 0, "byteOffset": 96, "byteLength": 24 },
             { "buffer": 0, "byteOffset": 120, "byteLength": 144 },
+            { "buffer": 0, "byteOffset": 264, "byteLength": 128 },
         ],
         "accessors": [
             { "bufferView": 0, "byteOffset": 12, "componentType": 5126, "count": 4, "type": "VEC3" },
             { "bufferView": 1, "componentType": 5123, "count": 12, "type": "SCALAR" },
             { "bufferView": 2, "componentType": 5126, "count": 12, "type": "VEC3" },
+            { "bufferView": 3, "componentType": 5126, "count": 2, "type": "MAT4" },
         ],
         "meshes": [
             { "primitives": [{ "attributes": { "POSITION": 0 }, "indices": 1 }] },
@@ -114,4 +119,28 @@ fn a_3mf_that_cannot_be_read_says_why() {
     assert_mesh_refused(three_mf(lattice, "", ""), "not_supported", "beamlattice");
     assert_mesh_refused(three_mf(r#"unit="cubit""#, "", ""), "invalid_file", "cubit");
     assert_mesh_refused(zip(&[("a.stl", ""), ("b.obj", "")]), "invalid_file", "2 mesh files");
+}
+
+#[test]
+fn a_skinned_mesh_is_placed_by_its_joints_and_not_by_its_nodes() {
+    let skinned = |scale: f64, second_joint: Value| {
+        glb(json!({
+            "nodes": [
+                { "scale": [scale, scale, scale], "children": [1, 2] },
+                { "mesh": 0, "skin": 0, "translation": [9, 9, 9] },
+                { "children": [3] },
+                second_joint,
+            ],
+            "skins": [{ "joints": [2, 3], "inverseBindMatrices": 3 }],
+        }))
+    };
+    assert_solids(&skinned(0.25, json!({})), 1, 1.0 / 6.0, [[0.0; 3], [1.0; 3]]);
+    assert_solids(&skinned(0.5, json!({})), 1, 8.0 / 6.0, [[0.0; 3], [2.0; 3]]);
+    let posed = skinned(0.5, json!({ "rotation": [1, 0, 0, 0] }));
+    assert_solids(&posed, 1, 1.0 / 6.0, [[0.0; 3], [1.0; 3]]);
+    assert_mesh_refused(
+        glb(json!({ "nodes": [{ "mesh": 0, "skin": 2 }] })),
+        "invalid_file",
+        "no skin 2",
+    );
 }

@@ -19,7 +19,7 @@ use super::{Failure, finite, print, resolved};
 use crate::control::{Control, Ledger};
 use crate::error::{Error, Kind};
 use crate::formats::{MeshFormat, holds_volume};
-use crate::input::Bundle;
+use crate::input::{Bundle, name_of};
 use crate::job::{Destination, FINDINGS, Job, execute, write_whole};
 use verdict::{Status, Verdict};
 
@@ -150,15 +150,16 @@ impl Arguments {
             let found =
                 if path.is_dir() { meshes_in(path, control) } else { Ok(vec![path.clone()]) };
             let files = found.unwrap_or_else(|error| {
-                subjects.push((path.display().to_string(), Err(error)));
+                subjects.push((name_of(path), Err(error)));
                 Vec::new()
             });
             for file in files.iter().filter(|file| seen.insert(std::path::absolute(file).ok())) {
-                let name = file.display().to_string();
-                let job = self.job(&name, false).and_then(|job| {
+                let name = name_of(file);
+                let job_for = |is_volume| self.job(&name, is_volume).map(|job| job.reading(file));
+                let job = job_for(false).and_then(|job| {
                     let is_volume = MeshFormat::of_input(&name).is_none()
                         && holds_volume(&job.local_file(&name), control);
-                    if is_volume { self.job(&name, true) } else { Ok(job) }
+                    if is_volume { job_for(true) } else { Ok(job) }
                 });
                 subjects.push((name, job));
             }
@@ -220,7 +221,7 @@ impl Arguments {
 fn meshes_in(folder: &Path, control: &Control) -> Result<Vec<PathBuf>, Error> {
     let entries = Bundle::of_folder(folder, control)?.entries.into_iter();
     let meshes = entries.filter(|entry| MeshFormat::of_input(&entry.name).is_some());
-    let paths = Vec::from_iter(meshes.map(|entry| folder.join(entry.name)));
+    let paths = Vec::from_iter(meshes.filter_map(|entry| entry.path().map(Path::to_owned)));
     if paths.is_empty() {
         Err(Kind::FileNotFound.error("there is no mesh file in this folder"))
     } else {

@@ -7,6 +7,7 @@ mod off;
 mod ply;
 mod read;
 mod records;
+mod space;
 mod stl;
 mod stored;
 mod three_mf;
@@ -24,7 +25,7 @@ pub(crate) use stored::{Loss, Stored};
 use crate::control::Meter;
 use crate::math::Aabb;
 use crate::mesh::Mesh;
-use crate::volume::Unit;
+use crate::volume::{Anatomy, Unit};
 
 /// A format of mesh files.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -62,6 +63,7 @@ pub(crate) struct Model<'a> {
     /// Whether sharp edges are meant, and should be shaded so.
     pub(crate) has_creases: bool,
     pub(crate) unit: Option<Unit>,
+    pub(crate) anatomy: Option<Anatomy>,
 }
 
 impl Model<'_> {
@@ -113,9 +115,9 @@ impl MeshFormat {
     ) -> io::Result<()> {
         match self {
             Self::Glb => glb::write(models, out, meter),
-            Self::Stl => stl::write(models[0].mesh, out, meter),
+            Self::Stl => stl::write(&models[0], out, meter),
             Self::Ply => ply::write(&models[0], out, meter),
-            Self::Obj => obj::write(models[0].mesh, out, meter),
+            Self::Obj => obj::write(&models[0], out, meter),
             Self::ThreeMf => three_mf::write(models, out, meter),
             Self::Off => off::write(models[0].mesh, out, meter),
         }

@@ -2,11 +2,11 @@
 
 use std::io::{self, Write};
 
-use super::records;
 use super::words::Words;
+use super::{Model, records, space};
 use crate::control::Meter;
 use crate::error::{Kind, Result};
-use crate::mesh::{Mesh, Soup, with_points};
+use crate::mesh::{Soup, with_points};
 
 /// OBJ has no signature, but some line gives a vertex.
 pub(super) fn recognizes(mut words: Words) -> Result<bool> {
@@ -46,8 +46,9 @@ pub(super) fn read(mut words: Words, soup: &mut Soup) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn write(mesh: &Mesh, out: &mut (impl Write + Send), meter: &Meter) -> io::Result<()> {
-    writeln!(out, "# made by isogenus")?;
+pub(super) fn write(model: &Model, out: &mut (impl Write + Send), meter: &Meter) -> io::Result<()> {
+    let mesh = model.mesh;
+    writeln!(out, "# {}", space::comment(model.anatomy))?;
     with_points!(mesh, points => records::write_points(out, points, ["v ", " ", " ", "\n"], meter))?;
     records::write_triangles(out, mesh.triangles(), 1, ["f ", " ", " ", "\n"], meter)
 }

@@ -4,20 +4,23 @@
 //! they can be canceled.
 
 use super::words::Words;
-use super::{MeshFormat, glb, obj, off, ply, stl, three_mf};
+use super::{MeshFormat, glb, obj, off, ply, space, stl, three_mf};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::formats::text;
 use crate::input::{Bundle, InputFile, Region, Stream, file_name};
 use crate::mesh::Soup;
-use crate::volume::Unit;
+use crate::volume::{Anatomy, Unit};
 
 pub(super) const UNKNOWN: &str = "this is not STL, PLY, OBJ, OFF, GLB or 3MF";
+/// The comments at the start of a file are searched this far for the name of its space.
+const COMMENT_BYTES: usize = 1024;
 
 pub(crate) struct MeshFile {
     pub(crate) format: MeshFormat,
     pub(crate) soup: Soup,
     pub(crate) unit: Option<Unit>,
+    pub(crate) anatomy: Option<Anatomy>,
 }
 
 pub(crate) fn read_mesh(input: &InputFile, control: &Control) -> Result<MeshFile> {
@@ -27,13 +30,12 @@ pub(crate) fn read_mesh(input: &InputFile, control: &Control) -> Result<MeshFile
 fn read_stream(stream: Stream, is_zipped: bool, control: &Control) -> Result<MeshFile> {
     let (mut stream, mut soup) = (stream.unpacked()?, Soup::new(control));
     if !Bundle::is_archive(stream.peek(4)?) {
-        let (format, unit) = read_bytes(&stream.read_all("reading the mesh")?, &mut soup, control)?;
-        return Ok(MeshFile { format, soup, unit });
+        return read_bytes(&stream.read_all("reading the mesh")?, soup, control);
     }
     let package = Bundle::of_archive(stream)?;
     if let Some(root) = three_mf::root_model(&package, control)? {
         let unit = Some(three_mf::read(&package, root, &mut soup, control)?);
-        return Ok(MeshFile { format: MeshFormat::ThreeMf, soup, unit });
+        return Ok(MeshFile { format: MeshFormat::ThreeMf, soup, unit, anatomy: None });
     }
     let meshes = package.entries.iter().filter(|entry| MeshFormat::of_input(&entry.name).is_some());
     match Vec::from_iter(meshes)[..] {
@@ -46,16 +48,15 @@ fn read_stream(stream: Stream, is_zipped: bool, control: &Control) -> Result<Mes
     }
 }
 
-fn read_bytes(
-    bytes: &[u8],
-    soup: &mut Soup,
-    control: &Control,
-) -> Result<(MeshFormat, Option<Unit>)> {
+fn read_bytes(bytes: &[u8], mut soup: Soup, control: &Control) -> Result<MeshFile> {
     let meter = control.meter(0.0..1.0, bytes.len());
     if bytes.starts_with(b"glTF") && bytes.get(5..8).is_none_or(|version| version == [0; 3]) {
-        return Ok((MeshFormat::Glb, glb::read(bytes, soup, control)?));
+        let unit = glb::read(bytes, &mut soup, control)?;
+        return Ok(MeshFile { format: MeshFormat::Glb, soup, unit, anatomy: None });
     } else if stl::is_binary(bytes) {
-        return stl::read_binary(bytes, soup, &meter).map(|()| (MeshFormat::Stl, None));
+        stl::read_binary(bytes, &mut soup, &meter)?;
+        let anatomy = space::stated_in(&bytes[..stl::HEADER_BYTES]);
+        return Ok(MeshFile { format: MeshFormat::Stl, soup, unit: None, anatomy });
     }
     let _held = control.budget.reserve::<u8>(text::room_to_decode(bytes), "reading the mesh")?;
     let content = text::decode_leniently(bytes);
@@ -74,5 +75,7 @@ fn read_bytes(
         }
         _ => return Err(Error::invalid_file(UNKNOWN)),
     };
-    read(start(), soup).map(|()| (format, None))
+    read(start(), &mut soup)?;
+    let anatomy = space::stated_in(&content[..content.len().min(COMMENT_BYTES)]);
+    Ok(MeshFile { format, soup, unit: None, anatomy })
 }

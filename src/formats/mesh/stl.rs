@@ -3,21 +3,29 @@
 use std::io::{self, Write};
 
 use super::read::UNKNOWN;
-use super::records;
 use super::words::Words;
+use super::{Model, records, space};
 use crate::control::Meter;
 use crate::error::{Error, Result};
-use crate::mesh::{Mesh, Soup, corners, with_points};
+use crate::mesh::{Soup, corners, with_points};
 
-const HEADER_BYTES: usize = 84;
+pub(super) const HEADER_BYTES: usize = 84;
 const RECORD_BYTES: usize = 50;
 /// Binary data has a zero byte this early, even if its header begins like the text form.
 pub(super) const RECOGNIZED_WITHIN: usize = HEADER_BYTES + 2 * RECORD_BYTES;
 
 /// The triangles that a binary header announces, and the bytes that there are for them.
+///
+/// A writer that streams may never go back to fill the count in, so a count of 0 means as many
+/// triangles as fill the file.
 fn records_of(bytes: &[u8]) -> Option<(usize, &[u8])> {
     let (header, records) = bytes.split_first_chunk::<HEADER_BYTES>()?;
-    Some((u32::from_le_bytes(*header.last_chunk()?) as usize, records))
+    match u32::from_le_bytes(*header.last_chunk()?) as usize {
+        0 if records.len().is_multiple_of(RECORD_BYTES) => {
+            Some((records.len() / RECORD_BYTES, records))
+        }
+        count => Some((count, records)),
+    }
 }
 
 /// The binary form has no signature, but its length tells. Some writers pad its end.
@@ -90,9 +98,10 @@ fn add_corner(soup: &mut Soup, point: [f64; 3]) -> Result<()> {
     soup.add_point(point)
 }
 
-pub(super) fn write(mesh: &Mesh, out: &mut (impl Write + Send), meter: &Meter) -> io::Result<()> {
+pub(super) fn write(model: &Model, out: &mut (impl Write + Send), meter: &Meter) -> io::Result<()> {
     // A header that began with "solid" would be taken for the text form.
-    write!(out, "{:80}", "binary STL made by isogenus")?;
+    write!(out, "binary STL {:69}", space::comment(model.anatomy))?;
+    let mesh = model.mesh;
     out.write_all(&(mesh.triangles().len() as u32).to_le_bytes())?;
     with_points!(mesh, points => records::write(out, mesh.triangles(), meter, |&triangle, bytes| {
         let [a, b, c] = corners(points, triangle);

@@ -49,7 +49,7 @@ pub(super) fn open(bundle: &Bundle, choices: &Choices, control: &Control) -> Res
         Candidate::File(entry, format) => {
             format.open(&entry, bundle, choices, control).map_err(bundle.blame(&entry))
         }
-        Candidate::Slices(entries, _) => tiff::open_slices(entries, control),
+        Candidate::Slices(entries, _) => tiff::open_slices(entries, choices, control),
         Candidate::Series(series) => series.open(choices),
     }?;
     reader.header.series = Some(name);

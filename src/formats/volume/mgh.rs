@@ -14,7 +14,11 @@ const GEOMETRY_FLAG: usize = 28;
 /// A coronal volume of unit spacing, as FreeSurfer assumes: the spacing, three axes and the centre.
 const CORONAL: [f64; 15] = [1., 1., 1., -1., 0., 0., 0., 0., -1., 0., 1., 0., 0., 0., 0.];
 
-/// The version, the shape, the frames and the type.
+/// The two bytes above the version hold what the samples mean, or all ones if that is unknown.
+const INTENT_SHIFT: u32 = 8;
+const LABEL_INTENT: u64 = 1;
+
+/// The version with the intent, the shape, the frames and the type.
 fn integers(head: &[u8]) -> Option<[u64; 6]> {
     let words = head.get(..24)?.as_chunks::<4>().0;
     Some(std::array::from_fn(|index| u32::from_be_bytes(words[index]).into()))
@@ -22,13 +26,14 @@ fn integers(head: &[u8]) -> Option<[u64; 6]> {
 
 pub(super) fn recognizes(head: &[u8]) -> bool {
     const MOST: u64 = i32::MAX as u64;
-    matches!(integers(head), Some([1, 1..=MOST, 1..=MOST, 1..=MOST, 1..=MOST, ..=16]))
+    matches!(head, [0, 0, _, 1, ..] | [0 | 0xff, 0xff, 0xff, 1, ..])
+        && matches!(integers(head), Some([_, 1..=MOST, 1..=MOST, 1..=MOST, 1..=MOST, ..=16]))
         && matches!(head.get(GEOMETRY_FLAG..GEOMETRY_FLAG + 2), Some([0, 0 | 1] | [0xff, 0xff]))
 }
 
 pub(super) fn open(mut stream: Stream) -> Result<Reader> {
     let bytes = stream.next_bytes(HEADER_BYTES, "MGH header")?;
-    let [_, x, y, z, frames, code] = integers(bytes).unwrap_or_default();
+    let [version, x, y, z, frames, code] = integers(bytes).unwrap_or_default();
     let sample_type = match code {
         0 => SampleType::Uint8,
         1 => SampleType::Int32,
@@ -48,6 +53,7 @@ pub(super) fn open(mut stream: Stream) -> Result<Reader> {
     let header = Header {
         frames,
         endian: Endian::Big,
+        is_label_map: version >> INTENT_SHIFT == LABEL_INTENT,
         placement: Placement {
             axes,
             origin: Vec3::from_row_slice(&geometry[12..]) - axes * middle,

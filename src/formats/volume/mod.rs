@@ -16,6 +16,7 @@ mod tiff;
 mod vtk;
 mod write;
 
+use std::collections::BTreeSet;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 pub(crate) use raw::RawLayout;
@@ -38,6 +39,12 @@ pub(crate) struct Choices {
     pub(crate) slices: Option<[u64; 2]>,
     /// The job gives the distances between samples, so the file's may be uneven.
     pub(crate) has_spacing: bool,
+    /// The frame that will be read. The images of an OME-TIFF each have their own size and spacing.
+    pub(crate) frame: Option<u64>,
+    /// The only labels that are needed, so that other segments need not cover them.
+    pub(crate) labels: Option<BTreeSet<i128>>,
+    /// The job needs a fractional segmentation's stored fractions, and not its labels.
+    pub(crate) wants_fractions: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,7 +99,7 @@ impl Format {
             Self::Mgh => mgh::open(stream),
             Self::Vtk => vtk::legacy::open(entry, array, control),
             Self::Vti => vtk::image::open(stream, array),
-            Self::Tiff => tiff::open(stream),
+            Self::Tiff => tiff::open(stream, choices),
             Self::Dicom => {
                 let series = dicom::find_series(std::slice::from_ref(entry), bundle, control)?;
                 let (count, first) = (series.len(), series.into_iter().next());

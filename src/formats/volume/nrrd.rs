@@ -35,6 +35,8 @@ const ENCODINGS: [(Encoding, &[&str]); 5] = [
     (Encoding::Packed(Packing::Gzip), &["gzip", "gz"]),
     (Encoding::Packed(Packing::Bzip2), &["bzip2", "bz2"]),
 ];
+/// The note by which 3D Slicer marks a segmentation.
+const FIRST_SEGMENT: &str = "Segment0_ID";
 
 fn named<T: Copy>(table: &[(T, &[&str])], name: &str) -> Option<T> {
     table.iter().find(|(_, names)| names.contains(&name)).map(|entry| entry.0)
@@ -77,6 +79,7 @@ pub(super) fn open(mut stream: Stream, entry: &Entry, bundle: &Bundle) -> Result
     let header = Header {
         endian,
         channels,
+        is_label_map: fields.text(FIRST_SEGMENT).is_some(),
         frames: channels.saturating_mul(count(&sizes[first + 3..])),
         placement: placement(&fields, &sizes, first, directions.as_deref())?,
         anatomy: named(&SPACES, space.trim_end_matches("-time")),
@@ -98,6 +101,8 @@ fn read_fields(stream: &mut Stream) -> Result<Fields> {
         // `key:=value` is a note of the writer's own.
         if let Some((name, value)) = line.split_once(':').filter(|pair| !pair.1.starts_with('=')) {
             fields.insert(name, value);
+        } else if let Some((FIRST_SEGMENT, value)) = line.split_once(":=") {
+            fields.insert(FIRST_SEGMENT, value);
         }
         if fields.text("data file").is_some_and(detached::is_list) {
             break;

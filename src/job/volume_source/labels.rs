@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::VolumeSource;
+use super::level::Chosen;
 use super::surface::{Scan, empty_surface};
 use crate::error::{Kind, Result};
 use crate::extract::grid::Ambiguity;
@@ -16,7 +17,7 @@ use crate::job::journal::{Journal, Stage};
 use crate::job::report::SourceReport;
 use crate::job::stages::{self, Finished};
 use crate::math::Vec3;
-use crate::volume::{Placement, Segment, Selection, segments};
+use crate::volume::{Placement, Segment, segments};
 use crate::warning::{Warning, listed};
 
 /// Which labels to mesh: a list of ids, or `"all"` for every one but 0.
@@ -47,7 +48,7 @@ impl TryFrom<serde_json::Number> for LabelId {
 }
 
 impl Labels {
-    fn listed(&self) -> Option<BTreeSet<i128>> {
+    pub(super) fn listed(&self) -> Option<BTreeSet<i128>> {
         let Self::Listed(ids) = self else { return None };
         Some(ids.iter().map(|id| id.0).collect())
     }
@@ -70,7 +71,7 @@ impl VolumeSource {
         let (scan, volume) = self.read(file, job, journal)?;
         journal.begin(Stage::Extract)?;
         let (control, wanted) = (journal.control, labels.listed());
-        let found = control.within(0.0..0.2, || segments(&volume, wanted.as_ref(), control))?;
+        let mut found = control.within(0.0..0.2, || segments(&volume, wanted.as_ref(), control))?;
         if found.is_empty() {
             let cause = if wanted.is_some() {
                 "no sample has any of the labels"
@@ -80,6 +81,7 @@ impl VolumeSource {
             return Err(empty_surface(cause, &volume, control));
         }
         drop(volume);
+        control.within(0.2..0.2, || self.restore_covered(&mut found, &scan, file, control))?;
         let present = Vec::from_iter(found.iter().map(|segment| segment.label));
         let missing = Vec::from_iter(
             wanted.into_iter().flatten().filter(|id| present.binary_search(id).is_err()),
@@ -148,8 +150,7 @@ impl VolumeSource {
         let origin = scan.placement.apply(Vec3::from(offset.map(|index| index as f64)));
         let placement = Placement { origin, ..scan.placement };
         journal.begin(Stage::Extract)?;
-        let surface =
-            self.extracted(scan, volume, (Selection::Label(1), None), placement, job, journal);
+        let surface = self.extracted(scan, volume, Chosen::label(1), placement, job, journal);
         let surface = surface.map_err(|error| match error.kind {
             Kind::EmptySurface if error.path().is_none() => {
                 error.kind.error("it fills the volume, whose border is open")
@@ -164,6 +165,7 @@ impl VolumeSource {
             part.measures.repair.as_ref().is_some_and(|repair| repair.adds_material())
         };
         let causes = [
+            (!scan.covered_labels.is_empty(), "the file's segments share samples"),
             (scan.ambiguity != Ambiguity::JoinOutside, "the ambiguity rule is not `join_outside`"),
             (self.tolerance.is_some(), "each is simplified on its own, within `tolerance`"),
             (

@@ -1,6 +1,8 @@
 //! The `volume` source: its fields, and which of them go together.
 
 mod labels;
+mod level;
+mod overlaps;
 mod report;
 mod surface;
 
@@ -37,12 +39,13 @@ pub(crate) struct VolumeSource {
     /// For VTK: which array. By default the active scalars, or the only array.
     #[serde(skip_serializing_if = "Option::is_none")]
     array: Option<String>,
-    /// By default the midpoint of two-valued data, else Otsu's level.
+    /// By default the midpoint of two-valued data, else Otsu's level without a CT's padding. Of a
+    /// file that says it is a label map, all but 0 is meshed.
     #[serde(skip_serializing_if = "Option::is_none")]
     isovalue: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     inside: Option<Inside>,
-    /// Mesh the samples with exactly this value, instead of an isovalue.
+    /// Mesh the samples with this value, instead of an isovalue.
     #[serde(skip_serializing_if = "Option::is_none")]
     label: Option<i128>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -195,6 +198,15 @@ impl VolumeSource {
             array: self.array.clone(),
             slices: self.slices,
             has_spacing: self.spacing.is_some() || self.space == Some(Space::Index),
+            frame: self.frame,
+            // The label 0 is what no segment covers, so it takes all of them to find it.
+            labels: match (self.label, &self.labels) {
+                (Some(id), _) => Some([id].into()),
+                (None, labels) => labels.as_ref().and_then(Labels::listed),
+            }
+            .filter(|ids| !ids.contains(&0)),
+            wants_fractions: !self.is_labelled()
+                && (self.isovalue.is_some() || self.frame.is_some()),
         }
     }
 }

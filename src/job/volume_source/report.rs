@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::{Inside, Space, VolumeKind};
 use crate::extract::grid::{Ambiguity, Border};
-use crate::volume::{SampleType, Unit};
+use crate::volume::{Anatomy, SampleType, Unit};
 
 /// What was read from a volume, and which defaults were taken.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -33,6 +33,9 @@ pub(crate) struct VolumeReport {
     pub(super) isovalue: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) isovalue_from: Option<IsovalueFrom>,
+    /// The least and the greatest value that the default isovalue left out as a scanner's padding.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) padding: Option<[f64; 2]>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) inside: Option<Inside>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -44,6 +47,9 @@ pub(crate) struct VolumeReport {
     pub(super) ambiguous_cubes: usize,
     pub(super) border: Border,
     pub(super) space: Space,
+    /// Where in the patient the mesh's axes point, if that is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) anatomical_space: Option<Anatomy>,
     pub(super) spacing: [f64; 3],
     pub(super) origin: [f64; 3],
     /// From sample indices to the mesh's coordinates: the first three rows of the 4 by 4 matrix.
@@ -81,4 +87,6 @@ pub(super) enum IsovalueFrom {
     Job,
     Midpoint,
     Otsu,
+    /// The file says that it is a label map, and the isovalue is that of the mask of all but 0.
+    Nonzero,
 }

@@ -3,8 +3,9 @@
 
 use std::sync::Arc;
 
-use super::report::{AdaptiveReport, IsovalueFrom, VolumeReport};
-use super::{Inside, Space, VolumeSource};
+use super::level::Chosen;
+use super::report::{AdaptiveReport, VolumeReport};
+use super::{Space, VolumeSource};
 use crate::control::Control;
 use crate::error::{Error, Kind, Result};
 use crate::extract::adaptive::{self, Adaptation};
@@ -18,7 +19,7 @@ use crate::job::topology::EditedSamples;
 use crate::job::{Job, rounding};
 use crate::topology::{self, Sweep};
 use crate::trim::Carrier;
-use crate::volume::statistics::{self, Level};
+use crate::volume::statistics;
 use crate::volume::{Anatomy, Header, Interpolant, Placement, Selection, Volume};
 use crate::warning::Warning;
 
@@ -29,6 +30,8 @@ pub(super) struct Scan {
     pub(super) placement: Placement,
     precision: Precision,
     pub(super) ambiguity: Ambiguity,
+    /// The labels that lost samples to others as the file was read.
+    pub(super) covered_labels: Vec<i128>,
 }
 
 impl VolumeSource {
@@ -38,10 +41,10 @@ impl VolumeSource {
         job: &Job,
         journal: &mut Journal,
     ) -> Result<Surface> {
-        let (scan, volume) = self.read(file, job, journal)?;
+        let (scan, mut volume) = self.read(file, job, journal)?;
         journal.begin(Stage::Extract)?;
-        let selection = self.selection(&volume, journal.control)?;
-        self.extracted(&scan, volume, selection, scan.placement, job, journal)
+        let chosen = self.choose_level(&mut volume, &scan.header, journal)?;
+        self.extracted(&scan, volume, chosen, scan.placement, job, journal)
     }
 
     pub(super) fn read(
@@ -67,10 +70,12 @@ impl VolumeSource {
         let rounding = rounding::needed_by(&job.output.formats);
         let precision = Precision::choose(&placement, header.shape, rounding)?;
         let volume = reader.read_frame(control).map_err(in_file)?;
+        let covered_labels = reader.covered_labels();
         journal.warnings.extend(reader.finish().map_err(in_file)?);
         let placed_by_file = self.space != Some(Space::Index) && self.origin.is_none();
         journal.warnings.extend(header.placement_warning.clone().filter(|_| placed_by_file));
-        Ok((Scan { file: file.name.clone(), header, placement, precision, ambiguity }, volume))
+        let file = file.name.clone();
+        Ok((Scan { file, header, placement, precision, ambiguity, covered_labels }, volume))
     }
 
     /// `placement` is that of `volume`, which may be a part of the scan.
@@ -78,7 +83,7 @@ impl VolumeSource {
         &self,
         scan: &Scan,
         mut volume: Volume,
-        (selection, isovalue_from): (Selection, Option<IsovalueFrom>),
+        Chosen { selection, isovalue_from, padding }: Chosen,
         placement: Placement,
         job: &Job,
         journal: &mut Journal,
@@ -132,6 +137,7 @@ impl VolumeSource {
             Selection::Label(_) => None,
         };
         let unit = header.unit.filter(|_| space != Space::Index);
+        let anatomy = self.anatomy(header);
         let affine = scan.placement.rows();
         let report = VolumeReport {
             kind: self.kind,
@@ -145,6 +151,7 @@ impl VolumeSource {
             frame: self.frame,
             isovalue,
             isovalue_from,
+            padding,
             inside: isovalue.map(|_| self.inside.unwrap_or_default()),
             label: self.label,
             ambiguity,
@@ -152,6 +159,7 @@ impl VolumeSource {
             ambiguous_cubes: extraction.ambiguous.cubes,
             border,
             space,
+            anatomical_space: anatomy,
             spacing: placement.spacing(),
             origin: affine.map(|row| row[3]),
             affine,
@@ -164,6 +172,7 @@ impl VolumeSource {
             Carrier::Volume(Interpolant::new(volume.clone(), selection, placement, transposed));
         Ok(Surface {
             unit,
+            anatomy,
             carrier,
             // Large triangles are checked only as they are, and the margin does not cover them.
             survives_rounding: precision.survives_rounding
@@ -208,13 +217,20 @@ impl VolumeSource {
 
     /// The header of the repaired volume: the file's, with the job's spacing and origin.
     fn geometry(&self, header: Header, placement: Placement) -> Header {
-        let (placement, anatomy) = match self.space.unwrap_or_default() {
-            Space::Index if header.placement.is_usable() => return header,
-            Space::Index | Space::World => (placement, header.anatomy),
-            Space::Ras => (placement, Some(Anatomy::Ras)),
-            Space::Lps => (placement, Some(Anatomy::Lps)),
-        };
-        Header { placement, anatomy, ..header }
+        match self.space {
+            Some(Space::Index) if header.placement.is_usable() => header,
+            _ => Header { placement, anatomy: self.anatomy(&header).or(header.anatomy), ..header },
+        }
+    }
+
+    /// Where in the patient the axes of the mesh point, if that is known.
+    fn anatomy(&self, header: &Header) -> Option<Anatomy> {
+        match self.space.unwrap_or_default() {
+            Space::Index => None,
+            Space::World => header.anatomy,
+            Space::Ras => Some(Anatomy::Ras),
+            Space::Lps => Some(Anatomy::Lps),
+        }
     }
 
     fn placement(&self, header: &Header) -> Result<Placement> {
@@ -239,30 +255,6 @@ impl VolumeSource {
             )));
         }
         Ok(self.spacing.map_or(placement, |spacing| placement.respaced(spacing)))
-    }
-
-    fn selection(
-        &self,
-        volume: &Volume,
-        control: &Control,
-    ) -> Result<(Selection, Option<IsovalueFrom>)> {
-        let (level, from) = match (self.label, self.isovalue) {
-            (Some(id), _) => return Ok((Selection::Label(id), None)),
-            (None, Some(level)) => (level, IsovalueFrom::Job),
-            (None, None) => match statistics::default_level(volume, control)? {
-                Some(Level::Midpoint(level)) => (level, IsovalueFrom::Midpoint),
-                Some(Level::Otsu(level)) => (level, IsovalueFrom::Otsu),
-                None => {
-                    let cause =
-                        "no isovalue is given, and there are not two values to put one between";
-                    return Err(empty_surface(cause, volume, control));
-                }
-            },
-        };
-        match self.inside.unwrap_or_default() {
-            Inside::Above => Ok((Selection::Above(level), Some(from))),
-            Inside::Below => Ok((Selection::Below(level), Some(from))),
-        }
     }
 }
 

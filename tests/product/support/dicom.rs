@@ -5,6 +5,8 @@ pub const IMPLICIT: &str = "1.2.840.10008.1.2";
 pub const EXPLICIT: &str = "1.2.840.10008.1.2.1";
 pub const BIG_ENDIAN: &str = "1.2.840.10008.1.2.2";
 pub const RUN_LENGTH: &str = "1.2.840.10008.1.2.5";
+pub const LOSSLESS_JPEG: &str = "1.2.840.10008.1.2.4.57";
+pub const JPEG_LS: &str = "1.2.840.10008.1.2.4.80";
 
 #[derive(Clone)]
 pub struct Image {
@@ -96,4 +98,59 @@ impl Image {
     fn open_ended(&self, tag: u32, kind: &str, items: &[u8]) -> Vec<u8> {
         [&self.head(tag, kind, u32::MAX), items, &self.delimiter(0xe0dd, 0)].concat()
     }
+}
+
+/// An element in explicit little-endian.
+pub fn element(tag: u32, kind: &str, value: &[u8]) -> Vec<u8> {
+    let padded = [value, &b"\0"[..value.len() % 2]].concat();
+    let ([a, b, c, d], length) = (tag.to_le_bytes(), (padded.len() as u32).to_le_bytes());
+    let head = match kind {
+        "" => length.to_vec(),
+        "OB" | "SQ" => [kind.as_bytes(), &[0; 2], &length].concat(),
+        _ => [kind.as_bytes(), &length[..2]].concat(),
+    };
+    [vec![c, d, a, b], head, padded].concat()
+}
+
+pub fn text(tag: u32, kind: &str, value: &str) -> Vec<u8> {
+    element(tag, kind, value.as_bytes())
+}
+
+pub fn shorts(tag: u32, values: &[u16]) -> Vec<u8> {
+    element(tag, "US", &Vec::from_iter(values.iter().flat_map(|value| value.to_le_bytes())))
+}
+
+pub fn sequence(tag: u32, items: &[Vec<u8>]) -> Vec<u8> {
+    element(
+        tag,
+        "SQ",
+        &Vec::from_iter(items.iter().flat_map(|item| element(0xfffe_e000, "", item))),
+    )
+}
+
+/// A file of frames whose pixels have `bits` bits, with some more elements in any order.
+pub fn multi_frame(
+    syntax: &str,
+    shape: [usize; 3],
+    bits: u16,
+    mut more: Vec<Vec<u8>>,
+    pixels: &[u8],
+) -> Vec<u8> {
+    more.extend([
+        text(0x0028_0008, "IS", &shape[2].to_string()),
+        shorts(0x0028_0010, &[shape[1] as u16]),
+        shorts(0x0028_0011, &[shape[0] as u16]),
+        shorts(0x0028_0100, &[bits]),
+    ]);
+    more.sort_by_key(|element| [element[1], element[0], element[3], element[2]]);
+    let pixels = match syntax {
+        EXPLICIT => element(0x7fe0_0010, "OB", pixels),
+        _ => {
+            let items = [(0xfffe_e000, &[][..]), (0xfffe_e000, pixels), (0xfffe_e0dd, &[])];
+            let items = items.map(|(tag, value)| element(tag, "", value)).concat();
+            [&element(0x7fe0_0010, "OB", &[])[..8], &[0xff; 4], &items].concat()
+        }
+    };
+    [vec![0; 128], b"DICM".to_vec(), text(0x0002_0010, "UI", syntax), more.concat(), pixels]
+        .concat()
 }

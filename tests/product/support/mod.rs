@@ -1,6 +1,7 @@
 //! Files to test with, and a scratch folder to run jobs in.
 
 pub mod dicom;
+pub mod lossless_jpeg;
 pub mod meshes;
 pub mod nifti;
 

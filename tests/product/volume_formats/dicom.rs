@@ -87,6 +87,6 @@ fn no_damage_makes_a_message_quote_the_patient() {
         let told = try_report(&file, json!({})).map_or_else(|e| e.to_string(), |r| r.to_string());
         assert!(!told.contains("Secret") && !told.contains("Patient"), "{told}");
     }
-    let unknown = zipped(&series("1.2.840.10008.1.2.4.80", STEP));
-    assert_refused(&unknown, json!({}), "not_supported", "JPEG-LS");
+    let unknown = zipped(&series("1.2.840.10008.1.2.4.201", STEP));
+    assert_refused(&unknown, json!({}), "not_supported", "high-throughput JPEG 2000");
 }

@@ -2,9 +2,13 @@
 
 mod bundles;
 mod dicom;
+mod dicom_frames;
+mod label_maps;
 mod maps;
+mod segmentations;
 mod text_headers;
 mod tiff;
+mod tiff_metadata;
 mod vtk;
 
 use serde_json::{Value, json};
@@ -44,6 +48,36 @@ fn assert_spot_at(file: &[u8], source: Value, format: &str, centre: [f64; 3]) ->
     );
     assert!(found["mesh"]["volume"].as_f64().unwrap() > 0.0);
     found
+}
+
+/// The values of a file's samples, x fastest, as a repair that changes nothing writes them.
+#[track_caller]
+fn values_of(file: &[u8], mut source: Value) -> Vec<f64> {
+    let scratch = Scratch::new();
+    scratch.write("scan", file);
+    source["isovalue"] = json!(-1e9);
+    let mut job = job("scan", source);
+    (job["topology"], job["output"]["volume"]) = (json!({ "keep": "largest" }), json!("npy"));
+    scratch.run(&job).unwrap();
+    let written = scratch.read("out/volume.npy");
+    let (header, data) =
+        written[10..].split_at(u16::from_le_bytes([written[8], written[9]]).into());
+    let is = |kind: &str| String::from_utf8_lossy(header).contains(kind);
+    match data.as_chunks::<2>().0.iter() {
+        pairs if is("u2'") => pairs.map(|&bytes| u16::from_le_bytes(bytes).into()).collect(),
+        pairs if is("i2'") => pairs.map(|&bytes| i16::from_le_bytes(bytes).into()).collect(),
+        _ if is("f8'") => {
+            data.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect()
+        }
+        _ => data.iter().map(|&byte| byte.into()).collect(),
+    }
+}
+
+/// The labels of a report's parts, each with the volume of its mesh.
+fn parts(report: &Value) -> Vec<(i64, f64)> {
+    let part =
+        |part: &Value| (part["label"].as_i64().unwrap(), part["mesh"]["volume"].as_f64().unwrap());
+    report["parts"].as_array().unwrap().iter().map(part).collect()
 }
 
 /// A file that is cut short may lose its format, but never gives a mesh.

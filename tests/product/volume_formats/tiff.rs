@@ -5,7 +5,7 @@ use ::tiff::tags::Tag;
 
 use super::*;
 
-fn tiff(values: &[i16], compression: Compression, description: &str) -> Vec<u8> {
+pub(super) fn tiff(values: &[i16], compression: Compression, description: &str) -> Vec<u8> {
     let mut file = std::io::Cursor::new(Vec::new());
     let mut encoder = TiffEncoder::new(&mut file).unwrap().with_compression(compression);
     for page in values.chunks(12) {

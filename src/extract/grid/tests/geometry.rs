@@ -77,7 +77,7 @@ fn every_sample_type_thread_count_and_instruction_set_gives_the_same_bytes() {
             let unsigned = matches!(sample_type, Uint8 | Uint16 | Uint32 | Uint64);
             let level = if unsigned { 125 } else { 0 };
             let volume = with_sample_type!(sample_type, T => {
-                let stored = |value| Selection::Label(value).stored_range::<T>(source.scaling).unwrap()[0];
+                let stored = |value: i128| Selection::Above(value as f64).stored_range::<T>(source.scaling).unwrap()[0];
                 let values = [-2, -1, 0, 1, 2].map(|value| stored(value + level));
                 assert_eq!(values[4].to_f64(), level as f64 + 2.0);
                 let mut samples = source.samples::<i16>().iter();

@@ -31,7 +31,8 @@ impl Data<'_> {
     pub(super) fn numbers<const N: usize>(&self, index: usize) -> Result<List<[f64; N]>> {
         let accessor = item(&self.document.accessors, index, "accessor")?;
         let fault = |what: &str| Error::invalid_file(format!("accessor {index} {what}"));
-        if accessor.shape != ["SCALAR", "VEC2", "VEC3", "VEC4"][N - 1] {
+        let shapes = [(1, "SCALAR"), (3, "VEC3"), (4, "VEC4"), (16, "MAT4")];
+        if !shapes.contains(&(N, &accessor.shape)) {
             return Err(fault(&format!("does not have {N} number(s) to an element")));
         }
         let (count, component_type) = (accessor.count, accessor.component_type);

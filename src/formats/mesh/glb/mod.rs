@@ -3,6 +3,7 @@
 mod accessor;
 mod document;
 mod read;
+mod skin;
 mod write;
 
 pub(super) use read::{read, refuse_text};

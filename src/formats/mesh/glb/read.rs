@@ -1,4 +1,4 @@
-//! The triangles of a GLB file's scene, in their places. Skins and morph targets are not applied.
+//! The triangles of a GLB file's scene, in their places. Poses and morph targets are not applied.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -7,6 +7,7 @@ use nalgebra::{Quaternion, UnitQuaternion};
 use super::GENERATOR;
 use super::accessor::{Data, item};
 use super::document::{Attributes, Document, Mesh, Node};
+use super::skin;
 use crate::control::Control;
 use crate::error::{Error, Kind, Result};
 use crate::formats::mesh::assembly::{Assembly, Transform, no_such_vertex};
@@ -53,7 +54,7 @@ pub(in crate::formats::mesh) fn read(
         assembly.add_child(document.meshes.len() + index, transform)
     };
     for node in &document.nodes {
-        if let Some(mesh) = node.mesh {
+        if let (Some(mesh), None) = (node.mesh, node.skin) {
             item(&document.meshes, mesh, "mesh")?;
             match &node.extensions.instancing {
                 Some(instancing) => {
@@ -69,7 +70,9 @@ pub(in crate::formats::mesh) fn read(
         (0..document.meshes.len())
             .try_for_each(|mesh| assembly.add_child(mesh, Transform::identity()))?;
     } else {
-        roots(&document)?.into_iter().try_for_each(|root| placed(&mut assembly, root))?;
+        let roots = roots(&document)?;
+        roots.iter().try_for_each(|&root| placed(&mut assembly, root))?;
+        skin::add_meshes(&roots, &data, &mut assembly)?;
     }
     let scene = assembly.end_node()?;
     assembly.flatten(scene, soup, control)?;
@@ -211,7 +214,7 @@ fn add_instances(
     })
 }
 
-fn transform(node: &Node) -> Transform {
+pub(super) fn transform(node: &Node) -> Transform {
     match &node.matrix {
         Some(columns) => Transform::from_column_slice(&columns[..]),
         None => {

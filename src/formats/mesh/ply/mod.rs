@@ -7,7 +7,7 @@ use std::io::{self, Write};
 
 pub(super) use body::read;
 
-use super::{Model, records};
+use super::{Model, records, space};
 use crate::control::Meter;
 use crate::mesh::with_points;
 
@@ -18,9 +18,10 @@ pub(super) fn write(model: &Model, out: &mut (impl Write + Send), meter: &Meter)
     let colour = model
         .colours
         .map_or("", |_| "property uchar red\nproperty uchar green\nproperty uchar blue\n");
+    let comment = space::comment(model.anatomy);
     write!(
         out,
-        "ply\nformat binary_little_endian 1.0\ncomment made by isogenus\n\
+        "ply\nformat binary_little_endian 1.0\ncomment {comment}\n\
          element vertex {vertices}\nproperty {real} x\nproperty {real} y\nproperty {real} z\n\
          {colour}element face {triangles}\nproperty list uchar int vertex_indices\nend_header\n"
     )?;

@@ -21,6 +21,7 @@ const ORIENTATION: u32 = 0x0020_0037;
 const TEMPORAL_POSITION: u32 = 0x0020_0100;
 const PLANE_POSITION_SEQUENCE: u32 = 0x0020_9113;
 const PLANE_ORIENTATION_SEQUENCE: u32 = 0x0020_9116;
+const CONCATENATION_UID: u32 = 0x0020_9161;
 const SAMPLES_PER_PIXEL: u32 = 0x0028_0002;
 const NUMBER_OF_FRAMES: u32 = 0x0028_0008;
 const ROWS: u32 = 0x0028_0010;
@@ -29,10 +30,18 @@ const PIXEL_SPACING: u32 = 0x0028_0030;
 const BITS_ALLOCATED: u32 = 0x0028_0100;
 const BITS_STORED: u32 = 0x0028_0101;
 const PIXEL_REPRESENTATION: u32 = 0x0028_0103;
+const PADDING_VALUE: u32 = 0x0028_0120;
+const PADDING_RANGE_LIMIT: u32 = 0x0028_0121;
 const RESCALE_INTERCEPT: u32 = 0x0028_1052;
 const RESCALE_SLOPE: u32 = 0x0028_1053;
 const PIXEL_MEASURES_SEQUENCE: u32 = 0x0028_9110;
 const VALUE_TRANSFORMATION_SEQUENCE: u32 = 0x0028_9145;
+const DETECTOR_SEQUENCE: u32 = 0x0054_0022;
+const SLICE_VECTOR: u32 = 0x0054_0080;
+const SEGMENTATION_TYPE: u32 = 0x0062_0001;
+const SEGMENT_IDENTIFICATION_SEQUENCE: u32 = 0x0062_000a;
+const SEGMENT_NUMBER: u32 = 0x0062_000b;
+const MAX_FRACTION: u32 = 0x0062_000e;
 const GRID_FRAME_OFFSETS: u32 = 0x3004_000c;
 const DOSE_GRID_SCALING: u32 = 0x3004_000e;
 const SHARED_GROUPS: u32 = 0x5200_9229;
@@ -59,6 +68,31 @@ pub(super) struct Attributes {
     pub(super) frame_planes: List<Plane>,
     /// Of a dose grid's frames, along the normal.
     pub(super) frame_offsets: List<f64>,
+    /// For each frame of a SPECT, the number of its slice, from 1. A gated one repeats them.
+    pub(super) slice_numbers: List<u16>,
+    /// The bits of the stored value that pads the image, and of the other end of their range.
+    padding: [Option<u16>; 2],
+    pub(super) segmentation: Option<Segmentation>,
+    /// The stored value that means a whole voxel in a fractional segmentation.
+    pub(super) max_fraction: u16,
+    /// Files that share it are parts of one image.
+    pub(super) concatenation_uid: String,
+    /// The frames are reconstructed slices, and not the views that a detector took.
+    is_reconstructed: bool,
+    /// Where the first detector of a SPECT puts the first frame.
+    detector: Option<Plane>,
+}
+
+/// What the pixels of a segmentation mean.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Segmentation {
+    /// Whether the frame's segment is there.
+    Binary,
+    /// How much of the frame's segment is there, or how likely it is.
+    Fractional,
+    /// The number of the segment that is there.
+    LabelMap,
+    Unknown,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -84,6 +118,7 @@ pub(super) struct Plane {
     pub(super) slice_spacing: Option<f64>,
     pub(super) slope: Option<f64>,
     pub(super) intercept: Option<f64>,
+    pub(super) segment: Option<u16>,
 }
 
 impl Attributes {
@@ -103,11 +138,19 @@ impl Attributes {
             plane: Plane::default(),
             frame_planes: List::new(budget, PURPOSE),
             frame_offsets: List::new(budget, PURPOSE),
+            slice_numbers: List::new(budget, PURPOSE),
+            padding: [None; 2],
+            segmentation: None,
+            max_fraction: u8::MAX.into(),
+            concatenation_uid: String::new(),
+            is_reconstructed: false,
+            detector: None,
         };
         while !elements.is_at_end()? {
             let element = elements.next()?;
             if let FLOAT_PIXELS | DOUBLE_PIXELS | PIXELS = element.tag {
                 found.pixels.is_float = element.tag != PIXELS;
+                found.place_by_detector();
                 return Ok((found, Some(element)));
             }
             found.take(elements, element)?;
@@ -115,19 +158,41 @@ impl Attributes {
         Ok((found, None))
     }
 
+    /// The least and the greatest stored value that pad the image.
+    pub(super) fn padding(&self) -> Option<[i32; 2]> {
+        // Writers confuse the signed and the unsigned kind of element, so the pixels decide.
+        let stored =
+            |bits: u16| if self.pixels.is_signed { (bits as i16).into() } else { i32::from(bits) };
+        let value = stored(self.padding[0]?);
+        let limit = self.padding[1].map_or(value, stored);
+        Some([value.min(limit), value.max(limit)])
+    }
+
+    /// A SPECT has no position of its own, and gives that of its first slice among its detectors.
+    fn place_by_detector(&mut self) {
+        let has_slices = self.is_reconstructed || !self.slice_numbers.is_empty();
+        if let Some(detector) = self.detector.filter(|_| has_slices) {
+            self.plane.position = self.plane.position.or(detector.position);
+            self.plane.directions = self.plane.directions.or(detector.directions);
+        }
+    }
+
     fn take(&mut self, elements: &mut Elements, element: Element) -> Result<()> {
         let endian = elements.endian;
         let short = |elements: &mut Elements| {
-            elements
-                .value(element)
-                .map(|bytes| endian.unsigned(&bytes[..bytes.len().min(2)]) as u16)
+            first_short(elements, element).map(|value| value.unwrap_or(0))
         };
         let whole =
             |elements: &mut Elements| elements.text(element).map(|text| text.parse::<i64>().ok());
         let uid =
             |elements: &mut Elements| elements.text(element).map(|text| format!("{text:.64}"));
         match element.tag {
-            IMAGE_TYPE => self.is_mosaic = elements.text(element)?.contains("MOSAIC"),
+            IMAGE_TYPE => {
+                let text = elements.text(element)?;
+                (self.is_mosaic, self.is_reconstructed) =
+                    (text.contains("MOSAIC"), text.contains("RECON"));
+            }
+            CONCATENATION_UID => self.concatenation_uid = uid(elements)?,
             INSTANCE_UID => self.instance_uid = uid(elements)?,
             SERIES_UID => self.series_uid = uid(elements)?,
             MODALITY => {
@@ -146,6 +211,30 @@ impl Attributes {
             BITS_ALLOCATED => self.pixels.bits_allocated = short(elements)?,
             BITS_STORED => self.pixels.bits_stored = short(elements)?,
             PIXEL_REPRESENTATION => self.pixels.is_signed = short(elements)? == 1,
+            PADDING_VALUE => self.padding[0] = first_short(elements, element)?,
+            PADDING_RANGE_LIMIT => self.padding[1] = first_short(elements, element)?,
+            MAX_FRACTION => {
+                self.max_fraction = first_short(elements, element)?.unwrap_or(self.max_fraction)
+            }
+            SEGMENTATION_TYPE => {
+                self.segmentation = Some(match elements.text(element)?.as_str() {
+                    "BINARY" => Segmentation::Binary,
+                    "FRACTIONAL" => Segmentation::Fractional,
+                    "LABELMAP" => Segmentation::LabelMap,
+                    _ => Segmentation::Unknown,
+                })
+            }
+            SLICE_VECTOR => {
+                for bytes in elements.value(element)?.chunks_exact(2) {
+                    self.slice_numbers.push(endian.unsigned(bytes) as u16)?;
+                }
+            }
+            DETECTOR_SEQUENCE => elements.within(element, &mut |elements, item| {
+                let mut plane = Plane::default();
+                elements.within(item, &mut |elements, inner| plane.take(elements, inner))?;
+                self.detector.get_or_insert(plane);
+                Ok(())
+            })?,
             GRID_FRAME_OFFSETS => {
                 self.frame_offsets.extend_from_slice(&decimals(elements, element)?)?
             }
@@ -179,7 +268,9 @@ impl Plane {
                 self.slope = exactly(elements, element)?.map(|[only]| only)
             }
             RESCALE_INTERCEPT => self.intercept = exactly(elements, element)?.map(|[only]| only),
+            SEGMENT_NUMBER => self.segment = first_short(elements, element)?,
             SHARED_GROUPS
+            | SEGMENT_IDENTIFICATION_SEQUENCE
             | PLANE_POSITION_SEQUENCE
             | PLANE_ORIENTATION_SEQUENCE
             | PIXEL_MEASURES_SEQUENCE
@@ -191,6 +282,12 @@ impl Plane {
             _ => elements.skip(element)?,
         }
         Ok(())
+    }
+
+    /// The distance to the next slice as the file states it, which may be negative; else 1.
+    pub(super) fn nominal_step(&self) -> f64 {
+        let mut stated = [self.slice_spacing, self.thickness].into_iter().flatten();
+        stated.find(|step| step.is_normal()).unwrap_or(1.0)
     }
 
     /// With pixels of the same size, too.
@@ -217,7 +314,7 @@ impl Pixels {
                     "the images are in colour, and a volume has one value for each sample",
                 ));
             }
-            (8, false, false) => SampleType::Uint8,
+            (1 | 8, false, false) => SampleType::Uint8,
             (8, true, false) => SampleType::Int8,
             (16, false, false) => SampleType::Uint16,
             (16, true, false) => SampleType::Int16,
@@ -233,9 +330,20 @@ impl Pixels {
         })
     }
 
-    pub(super) fn frame_bytes(self) -> u64 {
-        u64::from(self.rows) * u64::from(self.columns) * u64::from(self.bits_allocated / 8)
+    /// The bytes of a decoded sample.
+    pub(super) fn sample_bytes(self) -> usize {
+        self.bits_allocated.div_ceil(8).into()
     }
+
+    pub(super) fn frame_bits(self) -> u64 {
+        u64::from(self.rows) * u64::from(self.columns) * u64::from(self.bits_allocated)
+    }
+}
+
+/// `None` if it is empty.
+fn first_short(elements: &mut Elements, element: Element) -> Result<Option<u16>> {
+    let endian = elements.endian;
+    Ok(elements.value(element)?.get(..2).map(|bytes| endian.unsigned(bytes) as u16))
 }
 
 fn decimals(elements: &mut Elements, element: Element) -> Result<Vec<f64>> {

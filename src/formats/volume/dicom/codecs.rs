@@ -3,8 +3,8 @@
 use hayro_jpeg2000::{DecodeSettings, DecoderContext};
 
 use super::attributes::Pixels;
-use super::damaged;
 use super::elements::Codec;
+use super::{damaged, lossless_jpeg};
 use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::formats::volume::guarded;
@@ -28,11 +28,21 @@ pub(super) fn decode(
     samples: &mut [u8],
     control: &Control,
 ) -> Result<()> {
-    let size = usize::from(pixels.bits_allocated / 8);
+    let size = pixels.sample_bytes();
     let _held =
         control.budget.reserve::<[u8; WORKING_BYTES]>(samples.len() / size, "decoding a slice")?;
     match codec {
-        Codec::Jpeg => guarded("JPEG", || jpeg(packed, pixels, samples)),
+        Codec::Jpeg => match lossless_jpeg::Image::read(packed)? {
+            Some(mut image) => {
+                if image.size[1] == 0 {
+                    image.size[1] = pixels.rows;
+                }
+                expect_size(Some(image.size.map(u32::from)), pixels)?;
+                store(image.decode(control)?.iter().map(|&sample| sample.into()), pixels, samples)
+            }
+            None => guarded("JPEG", || jpeg(packed, pixels, samples)),
+        },
+        Codec::JpegLs => guarded("JPEG-LS", || jpeg_ls(packed, pixels, samples)),
         Codec::Jpeg2000 => guarded("JPEG 2000", || jpeg_2000(packed, pixels, samples)),
         _ => {
             run_length(packed, size, samples).ok_or_else(|| damaged("its runs do not fill a frame"))
@@ -85,6 +95,29 @@ fn jpeg(packed: &[u8], pixels: Pixels, samples: &mut [u8]) -> Result<()> {
     )
 }
 
+fn jpeg_ls(packed: &[u8], pixels: Pixels, samples: &mut [u8]) -> Result<()> {
+    let refuse = |what: &str| {
+        Error::unsupported(format!(
+            "this JPEG-LS cannot be read: {what}; decompress the pixels first"
+        ))
+    };
+    // The decoder ignores a point transform, which would scale every sample.
+    let mut rest = packed.get(2..).unwrap_or_default();
+    let scan = std::iter::from_fn(|| lossless_jpeg::segment(&mut rest))
+        .find(|segment| segment.0 == lossless_jpeg::START_OF_SCAN);
+    if let Some((_, [.., 1..=15])) = scan {
+        return Err(refuse("it has a point transform"));
+    }
+    let (decoded, ..) =
+        jpegls::decode(packed, pixels.columns.into(), pixels.rows.into()).map_err(|cause| {
+            match cause {
+                jpegls::CodecError::Unsupported(feature) => refuse(&feature),
+                _ => damaged("its JPEG-LS data cannot be decoded"),
+            }
+        })?;
+    store(decoded.into_iter().map(i64::from), pixels, samples)
+}
+
 fn jpeg_2000(packed: &[u8], pixels: Pixels, samples: &mut [u8]) -> Result<()> {
     let failed = |_| damaged("its JPEG 2000 data cannot be decoded");
     let settings = DecodeSettings { resolve_palette_indices: false, ..DecodeSettings::default() };
@@ -119,7 +152,7 @@ fn store(
     pixels: Pixels,
     samples: &mut [u8],
 ) -> Result<()> {
-    let size = usize::from(pixels.bits_allocated / 8);
+    let size = pixels.sample_bytes();
     if values.len() < samples.len() / size {
         return Err(damaged("its compressed image does not fill a frame"));
     }
@@ -128,6 +161,12 @@ fn store(
         slot.copy_from_slice(&value.to_ne_bytes()[first..][..size]);
     }
     Ok(())
+}
+
+/// Gives each pixel of one bit a byte. The frames of a file follow each other without padding, so
+/// one may start at any bit of `packed`; the lowest bit of a byte is its first.
+pub(super) fn unpack_bits(packed: &[u8], first_bit: usize, samples: &mut [u8]) {
+    (first_bit..).zip(samples).for_each(|(bit, sample)| *sample = packed[bit / 8] >> (bit % 8) & 1);
 }
 
 /// The bits above those stored may hold an overlay, or lack the sign.

@@ -21,6 +21,7 @@ pub(super) enum Codec {
     Native,
     RunLength,
     Jpeg,
+    JpegLs,
     Jpeg2000,
     Unknown(&'static str),
 }
@@ -71,7 +72,7 @@ impl Elements {
             Some(".5") => Codec::RunLength,
             Some(".4.50" | ".4.51" | ".4.57" | ".4.70") => Codec::Jpeg,
             Some(".4.90" | ".4.91") => Codec::Jpeg2000,
-            Some(".4.80" | ".4.81") => Codec::Unknown("JPEG-LS"),
+            Some(".4.80" | ".4.81") => Codec::JpegLs,
             Some(".4.201" | ".4.202" | ".4.203") => Codec::Unknown("high-throughput JPEG 2000"),
             _ => Codec::Unknown("an unknown transfer syntax"),
         };

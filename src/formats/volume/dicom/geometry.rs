@@ -1,5 +1,8 @@
 //! Sorts the slices of a series by their positions, and finds the grid that they lie on.
 
+use std::ops::Range;
+use std::sync::Arc;
+
 use nalgebra::Matrix3;
 
 use super::Slice;
@@ -10,9 +13,9 @@ use crate::volume::Placement;
 use crate::warning::{Warning, listed};
 
 /// Positions are rounded in the files, so a slice may be off its place by this share of a step.
-const SLACK: f64 = 0.05;
+pub(super) const SLACK: f64 = 0.05;
 /// In millimetres.
-const SAME_POSITION: f64 = 1e-4;
+pub(super) const SAME_POSITION: f64 = 1e-4;
 
 pub(super) struct Stack {
     /// Each has its slices in rising order along the normal.
@@ -27,14 +30,20 @@ pub(super) fn stack(mut slices: Vec<Slice>, choices: &Choices) -> Result<Stack> 
     let first = slices[0].plane;
     let [along, down] = first.directions.unwrap_or([Vec3::x(), Vec3::y()]);
     let (normal, [width, height]) = (along.cross(&down), first.pixel_spacing.unwrap_or([1.0; 2]));
-    let nominal =
-        [first.slice_spacing, first.thickness].into_iter().flatten().find(|step| step.is_normal());
-    let nominal = normal * nominal.map_or(1.0, f64::abs);
+    let nominal = normal * first.nominal_step().abs();
     let is_placed = slices.iter().all(|slice| slice.plane.position.is_some());
     if !is_placed {
-        (0..)
-            .zip(&mut slices)
-            .for_each(|(index, slice)| slice.plane.position = Some(nominal * f64::from(index)));
+        // Only a SPECT gives the sign of its spacing a meaning.
+        let is_spect = slices.iter().all(|slice| {
+            !slice.image.data.slice_numbers.is_empty()
+                && Arc::ptr_eq(&slice.image, &slices[0].image)
+        });
+        for (index, slice) in (0..).zip(&mut slices) {
+            slice.plane.position = Some(match is_spect {
+                true => normal * slice.image.offset(slice.frame),
+                false => nominal * f64::from(index),
+            });
+        }
     }
 
     let position = |slice: &Slice| slice.plane.position.unwrap_or_default();
@@ -42,13 +51,7 @@ pub(super) fn stack(mut slices: Vec<Slice>, choices: &Choices) -> Result<Stack> 
     let is_same =
         |a: &Slice, b: &Slice| (position(a) - position(b)).dot(&normal).abs() < SAME_POSITION;
     let mut places = Vec::from_iter(slices.chunk_by_mut(is_same));
-    if let Some([first, last]) = choices.slices {
-        if last >= places.len() as u64 {
-            let message = format!("the series has slices from 0 to {}", places.len() - 1);
-            return Err(Error::invalid_job("source.slices", message));
-        }
-        places = places.drain(first as usize..=last as usize).collect();
-    }
+    places = places.drain(chosen_slices(places.len(), choices)?).collect();
     if let Some(odd) = places.iter().position(|place| place.len() != places[0].len()) {
         let message = format!(
             "slice 0 has {} image(s) and slice {odd} has {}, so they make no whole volumes; choose a range with `slices`",
@@ -64,10 +67,7 @@ pub(super) fn stack(mut slices: Vec<Slice>, choices: &Choices) -> Result<Stack> 
     let positions = Vec::from_iter(places.iter().map(|place| position(&place[0])));
     let uneven = match is_even(&positions) {
         true => None,
-        false if choices.has_spacing => Some(Warning::new(
-            "uneven_slices",
-            "the slices are unevenly spaced, and are meshed as if they were not",
-        )),
+        false if choices.has_spacing => Some(taken_as_even()),
         false => {
             return Err(uneven(&positions, choices.slices.map_or(0, |range| range[0] as usize)));
         }
@@ -88,11 +88,28 @@ pub(super) fn stack(mut slices: Vec<Slice>, choices: &Choices) -> Result<Stack> 
     })
 }
 
+/// The range of `count` slices that the job asks for.
+pub(super) fn chosen_slices(count: usize, choices: &Choices) -> Result<Range<usize>> {
+    match choices.slices {
+        None => Ok(0..count),
+        Some([first, last]) if last < count as u64 => Ok(first as usize..last as usize + 1),
+        Some(_) => {
+            let message = format!("the series has slices from 0 to {}", count - 1);
+            Err(Error::invalid_job("source.slices", message))
+        }
+    }
+}
+
+pub(super) fn taken_as_even() -> Warning {
+    let message = "the slices are unevenly spaced, and are meshed as if they were not";
+    Warning::new("uneven_slices", message)
+}
+
 fn mean_step(positions: &[Vec3]) -> Vec3 {
     (positions[positions.len() - 1] - positions[0]) / (positions.len() - 1) as f64
 }
 
-fn is_even(positions: &[Vec3]) -> bool {
+pub(super) fn is_even(positions: &[Vec3]) -> bool {
     let step = mean_step(positions);
     let is_in_place = |(index, position): (u32, &Vec3)| {
         (positions[0] + step * f64::from(index) - position).norm() <= SLACK * step.norm()

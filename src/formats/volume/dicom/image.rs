@@ -72,24 +72,42 @@ impl Image {
     }
 
     pub(super) fn plane(&self, frame: usize) -> Plane {
-        let Attributes { plane, frame_planes, frame_offsets, .. } = &self.data;
+        let Attributes { plane, frame_planes, .. } = &self.data;
         if let Some(own) = frame_planes.get(frame) {
             return *own;
         }
-        let offset = match frame_offsets.get(frame) {
-            Some(offset) => offset - frame_offsets[0],
-            None => frame as f64 * plane.slice_spacing.or(plane.thickness).unwrap_or(1.0),
-        };
         let moved = plane
             .position
             .zip(plane.directions)
-            .map(|(first, [a, b])| first + a.cross(&b) * offset);
+            .map(|(first, [a, b])| first + a.cross(&b) * self.offset(frame));
         Plane { position: moved, ..*plane }
+    }
+
+    /// How far along the normal a frame is from the first. A negative spacing stacks against it.
+    pub(super) fn offset(&self, frame: usize) -> f64 {
+        let Attributes { plane, frame_offsets, slice_numbers, .. } = &self.data;
+        let steps =
+            slice_numbers.get(frame).map_or(frame as f64, |&number| f64::from(number) - 1.0);
+        match frame_offsets.get(frame) {
+            Some(offset) => offset - frame_offsets[0],
+            None => steps * plane.nominal_step(),
+        }
+    }
+
+    /// Segments are numbered within their image, so those of two images must not be mixed.
+    pub(super) fn shares_segments_with(&self, other: &Self) -> bool {
+        let (own, others) = (&self.data, &other.data);
+        own.segmentation == others.segmentation
+            && (own.segmentation.is_none()
+                || std::ptr::eq(self, other)
+                || self.frames.max(other.frames) == 1
+                || !own.concatenation_uid.is_empty()
+                    && own.concatenation_uid == others.concatenation_uid)
     }
 
     /// Refuses what cannot be decoded, or is not there, before room is made for it.
     pub(super) fn check(&self) -> Result<()> {
-        let needed = self.data.pixels.frame_bytes().saturating_mul(self.frames as u64);
+        let needed = self.data.pixels.frame_bits().saturating_mul(self.frames as u64).div_ceil(8);
         let most = match (self.codec, self.length) {
             _ if self.data.is_mosaic => {
                 Err(Error::unsupported("the images are mosaics of slices; convert them to NIfTI"))
@@ -101,9 +119,14 @@ impl Image {
                 Err(damaged("its pixels are compressed, and it does not say how"))
             }
             (Codec::Native, Some(length)) => Ok(self.room.min(length.into())),
+            (Codec::RunLength, _) if self.data.pixels.bits_allocated == 1 => {
+                Err(Error::unsupported(
+                    "run-length pixels of one bit cannot be read; decompress them first",
+                ))
+            }
             (Codec::RunLength, _) => Ok(self.room.saturating_mul(64)),
             (Codec::Jpeg, _) => Ok(self.room.saturating_mul(1024)),
-            (Codec::Jpeg2000, _) => Ok(u64::MAX),
+            (Codec::JpegLs | Codec::Jpeg2000, _) => Ok(u64::MAX),
         };
         let is_whole =
             most.and_then(
@@ -117,9 +140,17 @@ impl Image {
         let pixels = self.data.pixels;
         let mut attempt = || {
             let opened = self.opened(control)?;
-            if self.codec == Codec::Native {
+            if self.codec == Codec::Native && pixels.bits_allocated == 1 {
+                let first = frame as u64 * pixels.frame_bits();
+                let skipped = (first % 8) as usize;
+                let length = (skipped + samples.len()).div_ceil(8);
+                let mut packed = Buffer::zeroed(length, &control.budget, PURPOSE)?;
+                opened.pixels.read_at(&mut packed, first / 8)?;
+                codecs::unpack_bits(&packed, skipped, samples);
+                return Ok(());
+            } else if self.codec == Codec::Native {
                 opened.pixels.read_at(samples, (frame * samples.len()) as u64)?;
-                self.endian.make_native(samples, usize::from(pixels.bits_allocated / 8));
+                self.endian.make_native(samples, pixels.sample_bytes());
                 return Ok(());
             }
             let rest = &opened.fragments

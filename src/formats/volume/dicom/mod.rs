@@ -8,6 +8,8 @@ mod codecs;
 mod elements;
 mod geometry;
 mod image;
+mod lossless_jpeg;
+mod segmentation;
 
 use std::sync::Arc;
 
@@ -99,12 +101,20 @@ pub(super) fn find_series(
 
 impl Slice {
     fn stacks_with(&self, other: &Self) -> bool {
-        self.image.data.pixels == other.image.data.pixels && self.plane.is_parallel_to(&other.plane)
+        self.image.data.pixels == other.image.data.pixels
+            && self.image.shares_segments_with(&other.image)
+            && self.plane.is_parallel_to(&other.plane)
     }
 
     fn scaling(&self) -> Scaling {
         let slope = self.plane.slope.filter(|slope| slope.is_normal()).unwrap_or(1.0);
         Scaling { slope, intercept: self.plane.intercept.unwrap_or(0.0) }
+    }
+
+    /// The least and the greatest value that pad it.
+    fn padding(&self) -> Option<[f64; 2]> {
+        let [a, b] = self.image.data.padding()?.map(|stored| self.scaling().value(stored));
+        Some([a.min(b), a.max(b)])
     }
 }
 
@@ -125,6 +135,9 @@ impl Series {
         let pixels = self.slices[0].image.data.pixels;
         let stored_type = pixels.sample_type()?;
         self.slices.iter().try_for_each(|slice| slice.image.check())?;
+        if let Some(kind) = self.slices[0].image.data.segmentation {
+            return segmentation::open(self.slices, kind, choices);
+        }
         let stack = geometry::stack(self.slices, choices)?;
         let (slices, frames) = (stack.frames.concat(), stack.frames.len());
         // If each slice has a rescale of its own, the samples become their values.
@@ -142,6 +155,10 @@ impl Series {
         let header = Header {
             frames: frames as u64,
             scaling: common.unwrap_or(Scaling::NONE),
+            padding: slices
+                .iter()
+                .filter_map(Slice::padding)
+                .reduce(|a, b| [a[0].min(b[0]), a[1].max(b[1])]),
             placement: stack.placement,
             anatomy: stack.unplaced.is_none().then_some(Anatomy::Lps),
             unit: slices[0].plane.pixel_spacing.map(|_| Unit::Millimeter),

@@ -26,6 +26,8 @@ const DATATYPES: [(i64, SampleType); 10] = [
     (1280, SampleType::Uint64),
 ];
 const UNITS: [(i64, Unit); 3] = [(1, Unit::Meter), (2, Unit::Millimeter), (3, Unit::Micron)];
+/// The intents that say that each value is a label: of any list, or of NeuroNames.
+const LABEL_INTENTS: [i64; 2] = [1002, 1003];
 
 /// Where one version keeps the fields. An integer field is its offset and its width.
 struct Layout {
@@ -35,6 +37,7 @@ struct Layout {
     digit: u8,
     real_width: usize,
     dim: (usize, usize),
+    intent_code: (usize, usize),
     datatype: usize,
     pixdim: usize,
     vox_offset: usize,
@@ -51,6 +54,7 @@ const NIFTI_1: Layout = Layout {
     digit: b'1',
     real_width: 4,
     dim: (40, 2),
+    intent_code: (68, 2),
     datatype: 70,
     pixdim: 76,
     vox_offset: 108,
@@ -66,6 +70,7 @@ const NIFTI_2: Layout = Layout {
     digit: b'2',
     real_width: 8,
     dim: (16, 8),
+    intent_code: (504, 4),
     datatype: 12,
     pixdim: 104,
     vox_offset: 168,
@@ -112,6 +117,7 @@ pub(super) fn open(mut stream: Stream, entry: &Entry, bundle: &Bundle) -> Result
         frames,
         endian,
         scaling: fields.scaling(),
+        is_label_map: !is_analyze && LABEL_INTENTS.contains(&fields.integer(layout.intent_code, 0)),
         data_offset: fields.data_offset(is_single)?,
         placement,
         anatomy: (!is_analyze).then_some(Anatomy::Ras),
@@ -173,8 +179,12 @@ impl Fields {
                 "the header gives {axes} axes; a volume has three to seven"
             )));
         }
-        let sides: Vec<i64> =
-            (1..=axes as usize).map(|n| self.integer(self.layout.dim, n)).collect();
+        // Some writers count axes beyond the third, and leave the length of those unused at zero.
+        let side = |axis: usize| match self.integer(self.layout.dim, axis) {
+            0 if axis > 3 => 1,
+            side => side,
+        };
+        let sides = Vec::from_iter((1..=axes as usize).map(side));
         if sides.iter().any(|&side| side < 1) {
             return Err(Error::invalid_file(format!(
                 "the header gives the impossible shape {sides:?}"

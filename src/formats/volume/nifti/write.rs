@@ -2,7 +2,7 @@
 
 use nalgebra::{Rotation3, UnitQuaternion};
 
-use super::{DATATYPES, Fields, NIFTI_1, NIFTI_2, UNITS};
+use super::{DATATYPES, Fields, LABEL_INTENTS, NIFTI_1, NIFTI_2, UNITS};
 use crate::volume::{Anatomy, Endian, Header, Placement, Scaling};
 
 /// The code of a frame that nothing more is known of.
@@ -26,6 +26,9 @@ pub(in crate::formats::volume) fn header_bytes(header: &Header) -> Vec<u8> {
     fields.bytes[layout.magic..][..layout.real_width].copy_from_slice(&magic[..layout.real_width]);
     let [x, y, z] = header.shape.map(|side| side as i64);
     fields.set_integers(layout.dim, &[3, x, y, z, 1, 1, 1, 1]);
+    if header.is_label_map {
+        fields.set_integers(layout.intent_code, &LABEL_INTENTS[..1]);
+    }
     let datatype = DATATYPES.iter().find(|entry| entry.1 == header.sample_type);
     let bits = 8 * header.sample_type.size() as i64;
     fields.set_integers((layout.datatype, 2), &[datatype.map_or(0, |entry| entry.0), bits]);

@@ -1,130 +1,172 @@
-//! What ImageJ and OME write into a TIFF's description: the spacing, and how pages make frames.
+//! What ImageJ, tifffile and OME write into a TIFF's description: the spacing, the meaning of the
+//! values, and how pages make stacks.
 
-use crate::error::{Error, Result};
+use serde_json::Value;
+
+use super::axes::{self, Axis};
+use super::ome;
+use super::page::Layout;
+use super::spacing::{Resolution, Spacing};
+use crate::control::Control;
+use crate::error::Result;
 use crate::formats::volume::fields::Fields;
-use crate::formats::xml::{Item, Xml};
-use crate::input::Stream;
-use crate::volume::{Placement, Unit};
+use crate::input::{Region, Stream};
+use crate::volume::{SampleType, Scaling, Unit};
+use crate::warning::Warning;
 
 const HEAD_BYTES: usize = 1 << 14;
+/// ImageJ's number for a calibration that is a straight line.
+const STRAIGHT_LINE: i64 = 0;
 
-#[derive(Default)]
+/// One image of a file. Only an OME-TIFF describes several.
+#[derive(Clone)]
 pub(super) struct Description {
-    spacing: [Option<f64>; 3],
-    pub(super) unit: Option<Unit>,
+    pub(super) spacing: Spacing,
+    pub(super) scaling: Scaling,
+    /// Those along which the pages run, with their lengths. The first changes fastest.
+    pub(super) axes: Vec<(Axis, u64)>,
     /// How many pages were written.
-    images: Option<u64>,
-    depth: Option<u64>,
-    /// The pages from one slice to the next.
-    stride: Option<u64>,
+    pub(super) pages: Option<u64>,
+    /// Where the planes are, if they do not simply follow each other.
+    pub(super) blocks: Vec<ome::Block>,
+    pub(super) warning: Option<Warning>,
 }
 
 impl Description {
-    /// `resolution` is in pixels for each unit. Other writers put a printer's there, so only
-    /// ImageJ's counts.
-    pub(super) fn parse(mut text: Stream, resolution: [Option<f64>; 2]) -> Result<Self> {
-        let head = text.peek(HEAD_BYTES)?;
+    /// At least one. `layout` and `resolution` are those of the first page.
+    pub(super) fn parse(
+        text: &Region,
+        layout: Layout,
+        resolution: Resolution,
+        control: &Control,
+    ) -> Result<Vec<Self>> {
+        let mut stream = Stream::of(text.clone(), control);
+        let head = stream.peek(HEAD_BYTES)?;
+        let head = head.split(|&byte| byte == 0).next().unwrap_or_default();
         if head.starts_with(b"ImageJ=") {
-            Self::of_imagej(&String::from_utf8_lossy(head), resolution)
-        } else if head.windows(4).any(|tag| tag == b"<OME") {
-            Self::of_ome(text)
-        } else {
-            Ok(Self { images: truncated_depth(head), ..Self::default() })
+            return Ok(vec![Self::of_imagej(&String::from_utf8_lossy(head), layout, resolution)?]);
+        }
+        let mut plain = Self::with(Spacing::ignoring(resolution));
+        if head.windows(4).any(|tag| matches!(tag, b"<OME" | b":OME")) {
+            match ome::images(text, layout, control)? {
+                images if images.is_empty() => {
+                    let cause = "the OME metadata is in another file, so its spacing is not used";
+                    plain.spacing.dropped = Some(cause.into());
+                }
+                images => return Ok(images),
+            }
+        } else if let Some(json) = tifffile_json(head) {
+            plain.take_tifffile(&json, layout);
+        }
+        Ok(vec![plain])
+    }
+
+    /// A plain stack.
+    pub(super) fn with(spacing: Spacing) -> Self {
+        Self {
+            spacing,
+            scaling: Scaling::NONE,
+            axes: Vec::new(),
+            pages: None,
+            blocks: Vec::new(),
+            warning: None,
         }
     }
 
-    fn of_imagej(text: &str, [x, y]: [Option<f64>; 2]) -> Result<Self> {
+    fn of_imagej(text: &str, layout: Layout, resolution: Resolution) -> Result<Self> {
         let mut fields = Fields::new("ImageJ");
-        let pairs = text.split(['\n', '\r', '\0']).filter_map(|line| line.split_once('='));
+        let pairs = text.split(['\n', '\r']).filter_map(|line| line.split_once('='));
         pairs.for_each(|(name, value)| fields.insert(name, value));
-        let unit = |name: &str| fields.text(name).and_then(Unit::named);
-        let converted = |step: Option<f64>, name: &str| in_unit(step, unit(name), unit("unit"));
-        let (depth, channels) = (fields.number("slices")?, fields.number("channels")?);
+        let unit = |name: &str| fields.text(name).or(fields.text("unit"));
+        let [x, y] = resolution.pixels.map(|pixels| pixels.map(f64::recip));
+        let steps =
+            [(x, unit("unit")), (y, unit("yunit")), (fields.number("spacing")?, unit("zunit"))];
+        let mut spacing = Spacing::in_units(steps);
+        spacing.unit = spacing.unit.or(unit("unit").and_then(Unit::named));
+
+        let pages: Option<u64> = fields.number("images")?;
+        let is_composed = matches!(fields.text("mode"), Some("composite" | "color"));
+        let length = |name: &str| fields.number(name).map(|length| length.unwrap_or(1));
+        let mut axes = vec![
+            (if is_composed { Axis::Colour } else { Axis::Channel }, length("channels")?),
+            (Axis::Z, length("slices")?),
+            (Axis::Time, length("frames")?),
+        ];
+        // Some writers count the colours within a page as channels.
+        if axes[0].1 == u64::from(layout.channels)
+            && pages.is_some_and(|pages| pages < axes::count(&axes))
+        {
+            axes.remove(0);
+        }
+        let scaling = calibration(&fields, layout.sample_type)?;
+        let warning = scaling.is_none().then(|| {
+            let message = "ImageJ's calibration is no straight line, so the stored values are used";
+            Warning::new("calibration_dropped", message)
+        });
         Ok(Self {
-            spacing: [
-                x.map(f64::recip),
-                converted(y.map(f64::recip), "yunit"),
-                converted(fields.number("spacing")?, "zunit"),
-            ],
-            unit: unit("unit"),
-            images: fields.number("images")?,
-            depth,
-            stride: channels,
+            scaling: scaling.unwrap_or(Scaling::NONE),
+            axes,
+            pages,
+            warning,
+            ..Self::with(spacing)
         })
     }
 
-    fn of_ome(text: Stream) -> Result<Self> {
-        let (mut xml, mut fields) = (Xml::new(text), Fields::new("OME"));
-        while let Some(item) = xml.next()? {
-            if let Item::Element(element, _) = item
-                && element.name() == "Pixels"
-            {
-                element
-                    .attributes()
-                    .try_for_each(|each| each.map(|(name, value)| fields.insert(name, &value)))?;
-                break;
-            }
+    /// The shape lists the axes of the pages, and then those within a page. One that does not end as
+    /// the page does is from another file, and is ignored.
+    fn take_tifffile(&mut self, json: &Value, layout: Layout) {
+        if json.get("spacing").is_some() {
+            let cause =
+                "the `spacing` in tifffile's description has no fixed meaning, and is not used";
+            self.spacing.dropped = Some(cause.into());
         }
-        let unit = |axis: char| {
-            Unit::named(fields.text(&format!("PhysicalSize{axis}Unit")).unwrap_or("um"))
-        };
-        let step = |axis: char| {
-            Ok::<_, Error>(in_unit(
-                fields.number(&format!("PhysicalSize{axis}"))?,
-                unit(axis),
-                unit('X'),
-            ))
-        };
-        let spacing = [step('X')?, step('Y')?, step('Z')?];
-        let order = fields.text("DimensionOrder").unwrap_or_default();
-        let mut before_z = order.chars().skip(2).take_while(|&axis| axis != 'Z');
-        let stride = before_z.try_fold(1_u64, |all, axis| {
-            Ok::<_, Error>(all.saturating_mul(fields.number(&format!("Size{axis}"))?.unwrap_or(1)))
-        })?;
-        let (unit, depth) = (spacing[0].and(unit('X')), fields.number("SizeZ")?);
-        Ok(Self { spacing, unit, images: None, depth, stride: Some(stride) })
-    }
-
-    pub(super) fn images(&self) -> Option<u64> {
-        self.images
-    }
-
-    /// Stacks are often saved as if their slices were times or channels, so a depth of one page
-    /// means that all pages are slices.
-    fn depth(&self) -> Option<u64> {
-        self.depth.filter(|&depth| depth > 1)
-    }
-
-    pub(super) fn z_stride(&self) -> u64 {
-        self.depth().and(self.stride).unwrap_or(1).max(1)
-    }
-
-    pub(super) fn depth_and_frames(&self, pages: u64) -> Result<(u64, u64)> {
-        match self.depth() {
-            None => Ok((pages, 1)),
-            Some(depth) if pages.is_multiple_of(depth.saturating_mul(self.z_stride())) => {
-                Ok((depth, pages / depth))
-            }
-            Some(depth) => Err(Error::invalid_file(format!(
-                "its {pages} pages do not make the stacks of {depth} slices that its description gives"
-            ))),
+        let shape = json["shape"].as_array().into_iter().flatten().map(Value::as_u64);
+        let Some(shape) = shape.collect::<Option<Vec<u64>>>() else { return };
+        let names = json["axes"].as_str().filter(|names| names.len() == shape.len());
+        let kind =
+            |index: usize| match names.map(|names| names.as_bytes()[index].to_ascii_uppercase()) {
+                Some(b'Z') => Axis::Z,
+                Some(b'T') => Axis::Time,
+                Some(b'C' | b'S') => Axis::Channel,
+                _ => Axis::Unnamed,
+            };
+        let all = Vec::from_iter((0..shape.len()).rev().map(|index| (kind(index), shape[index])));
+        let in_page = u64::from(layout.width)
+            .saturating_mul(u64::from(layout.height) * u64::from(layout.channels));
+        if let Some(split) =
+            (2..=all.len().min(8)).find(|&split| axes::count(&all[..split]) == in_page)
+        {
+            self.axes = all[split..].to_vec();
+            self.pages = Some(axes::count(&self.axes));
         }
-    }
-
-    pub(super) fn placement(&self) -> Placement {
-        Placement::with_steps(
-            self.spacing.map(|step| step.filter(|step| step.is_normal()).map_or(1.0, f64::abs)),
-        )
     }
 }
 
-/// Python's tifffile may describe only the first page, and give the shape of all as JSON.
-fn truncated_depth(text: &[u8]) -> Option<u64> {
-    let json: serde_json::Value =
-        serde_json::from_slice(text.split(|&byte| byte == 0).next()?).ok()?;
-    json["shape"][0].as_u64().filter(|_| json["truncated"] == true)
+/// From stored samples to ImageJ's values; `None` if that is no straight line. ImageJ holds 16 bits
+/// without a sign, and makes them signed by a line that starts at -32768.
+fn calibration(fields: &Fields, sample_type: SampleType) -> Result<Option<Scaling>> {
+    let held_above_stored = match sample_type {
+        SampleType::Uint8 | SampleType::Uint16 => 0.0,
+        SampleType::Int16 => 32768.0,
+        _ => return Ok(Some(Scaling::NONE)),
+    };
+    Ok(match (fields.number("cf")?, fields.number::<f64>("c0")?, fields.number::<f64>("c1")?) {
+        (None, ..) => Some(Scaling::NONE),
+        (Some(STRAIGHT_LINE), Some(start), Some(slope)) => {
+            let intercept = start + slope * held_above_stored;
+            (slope.is_normal() && intercept.is_finite()).then_some(Scaling { slope, intercept })
+        }
+        _ => None,
+    })
 }
 
-fn in_unit(step: Option<f64>, own: Option<Unit>, common: Option<Unit>) -> Option<f64> {
-    Some(step? * own.zip(common).map_or(1.0, |(own, common)| own.in_units_of(common)))
+/// Early versions of tifffile wrote `shape=(..)` in place of JSON.
+fn tifffile_json(text: &[u8]) -> Option<Value> {
+    match str::from_utf8(text).ok()?.trim() {
+        text if text.starts_with('{') => serde_json::from_str(text).ok(),
+        text => {
+            let lengths = text.strip_prefix("shape=(")?.strip_suffix(')')?;
+            serde_json::from_str(&format!(r#"{{"shape": [{lengths}]}}"#)).ok()
+        }
+    }
 }

@@ -2,22 +2,31 @@
 
 use std::fmt;
 use std::io::{self, BufReader, Read, Seek, SeekFrom};
+use std::ops::Range;
 
 use foldhash::HashSet;
 use tiff::TiffError;
+use tiff::decoder::ifd::Value;
 use tiff::decoder::{Decoder, Limits};
 use tiff::tags::Tag;
 
 use super::description::Description;
+use super::spacing::Resolution;
 use crate::control::{Buffer, Control};
 use crate::error::{Error, Kind, Result};
 use crate::formats::volume::guarded;
 use crate::input::{Region, Stream};
-use crate::volume::{Endian, SampleType};
+use crate::volume::{Endian, SampleType, Unit};
 
 const MAX_PAGES: usize = 1 << 20;
+const WIDTH: u64 = 256;
+const BITS_PER_SAMPLE: u64 = 258;
 const PHOTOMETRIC: u64 = 262;
 const DESCRIPTION: u64 = 270;
+const TILE_WIDTH: u64 = 322;
+/// The types of values that have 16 and 32 bits.
+const SHORT: u64 = 3;
+const LONG: u64 = 4;
 const IMAGE_DEPTH: Tag = Tag::Unknown(32997);
 
 pub(super) struct File {
@@ -39,6 +48,8 @@ pub(super) struct Layout {
 #[derive(Clone, Copy)]
 pub(super) struct Page {
     pub(super) layout: Layout,
+    /// Among all of the file's pages, thumbnails too, from 0.
+    pub(super) number: u64,
     /// Where its samples are, if they are neither compressed nor interleaved.
     pub(super) plain_start: Option<u64>,
     /// Each channel is stored apart.
@@ -50,8 +61,12 @@ pub(super) struct Page {
 #[derive(Clone, Copy, Default)]
 struct Directory {
     start: u64,
-    /// Of the value that says that samples are inverted, or are the indices of a palette.
-    interpretation: Option<u64>,
+    /// Of the entry that says what the samples mean, and whether they are inverted or are the
+    /// indices of a palette.
+    interpretation: Option<(u64, bool)>,
+    /// Of the entries for the widths of the image and of a tile, each with that width.
+    widths: [Option<(u64, u64)>; 2],
+    bits_per_sample: Option<u64>,
     /// With its length.
     description: Option<(u64, u64)>,
     next: u64,
@@ -77,7 +92,7 @@ impl File {
                 return Err(Kind::TooLarge.error(format!("the limit is {MAX_PAGES} pages")));
             }
             let directory = self.directory(start)?;
-            pages.extend(guarded("TIFF", || self.page(directory))?);
+            pages.extend(guarded("TIFF", || self.page(directory, seen.len() as u64 - 1))?);
             start = directory.next;
         }
         if pages.is_empty() { Err(Error::invalid_file("the TIFF has no pages")) } else { Ok(pages) }
@@ -96,11 +111,19 @@ impl File {
             (vec![0; count * size], Directory { start, next, ..Directory::default() });
         self.bytes.read_at(&mut entries, start + counter)?;
         for (entry, place) in entries.chunks(size).zip((start + counter..).step_by(size)) {
-            let field = |range: std::ops::Range<usize>| self.endian.unsigned(&entry[range]);
-            match (field(0..2), field(4 + word..6 + word)) {
-                (PHOTOMETRIC, 0 | 3) if field(2..4) == 3 => {
-                    directory.interpretation = Some(place + 4 + self.word_bytes)
+            let field = |range: Range<usize>| self.endian.unsigned(&entry[range]);
+            let value = match field(2..4) {
+                SHORT => field(4 + word..6 + word),
+                LONG => field(4 + word..8 + word),
+                _ => field(4 + word..size),
+            };
+            match (field(0..2), value) {
+                (PHOTOMETRIC, kind) => {
+                    directory.interpretation = Some((place, matches!(kind, 0 | 3)))
                 }
+                (WIDTH, width) => directory.widths[0] = Some((place, width)),
+                (TILE_WIDTH, width) => directory.widths[1] = Some((place, width)),
+                (BITS_PER_SAMPLE, _) => directory.bits_per_sample = Some(place),
                 (DESCRIPTION, _) if field(4..4 + word) > self.word_bytes => {
                     directory
                         .description
@@ -113,15 +136,42 @@ impl File {
     }
 
     /// The decoder sees a file whose first page is this one, and which is plain grey: it would
-    /// invert white-is-zero, and refuse a palette.
-    fn decoder(&self, directory: Directory) -> Result<Decoder<BufReader<Patched>>> {
+    /// invert white-is-zero, and refuse a palette. It also refuses samples such as those of 12 bits, so
+    /// with `packed_bits` it sees each of their bits as a pixel.
+    fn decoder(
+        &self,
+        directory: Directory,
+        packed_bits: Option<u8>,
+    ) -> Result<Decoder<BufReader<Patched>>> {
         let encoded = |number: u64, width: usize| match self.endian {
             Endian::Big => number.to_be_bytes()[8 - width..].to_vec(),
             Endian::Little => number.to_le_bytes()[..width].to_vec(),
         };
         let mut patches =
             vec![(self.word_bytes, encoded(directory.start, self.word_bytes as usize))];
-        patches.extend(directory.interpretation.map(|place| (place, encoded(1, 2))));
+        let mut set = |entry: u64, kind: u64, value: u64| {
+            let value = encoded(value, if kind == SHORT { 2 } else { 4 });
+            patches.push((
+                entry + 2,
+                [encoded(kind, 2), encoded(1, self.word_bytes as usize), value].concat(),
+            ));
+        };
+        if let Some((entry, _)) =
+            directory.interpretation.filter(|found| found.1 || packed_bits.is_some())
+        {
+            set(entry, SHORT, 1);
+        }
+        if let Some(bits) = packed_bits {
+            directory.bits_per_sample.into_iter().for_each(|entry| set(entry, SHORT, 1));
+            for (entry, width) in directory.widths.into_iter().flatten() {
+                let width = u32::try_from(width.saturating_mul(bits.into()));
+                set(
+                    entry,
+                    LONG,
+                    width.map_err(|_| Kind::TooLarge.error("a page or a tile is too wide"))?.into(),
+                );
+            }
+        }
         let patched = Patched { file: self.bytes.clone(), patches };
         let mut limits = Limits::default();
         // A strip is no larger than the file, and is inflated as it is read.
@@ -129,8 +179,8 @@ impl File {
         Ok(Decoder::new(BufReader::new(patched)).map_err(failed)?.with_limits(limits))
     }
 
-    fn page(&self, directory: Directory) -> Result<Option<Page>> {
-        let mut decoder = self.decoder(directory)?;
+    fn page(&self, directory: Directory, number: u64) -> Result<Option<Page>> {
+        let mut decoder = self.decoder(directory, None)?;
         let (width, height) = decoder.dimensions().map_err(failed)?;
         let mut list = |tag: Tag| {
             decoder.find_tag_unsigned_vec::<u64>(tag).map(Option::unwrap_or_default).map_err(failed)
@@ -168,22 +218,39 @@ impl File {
         }
         let layout =
             Layout { width, height, channels: channels as u16, sample_type, bits: bits as u8 };
-        let plain_start =
-            starts.first().copied().filter(|_| compression == 1 && channels == 1 && bits >= 8);
-        Ok(Some(Page { layout, plain_start, is_planar, directory }))
+        let plain_start = starts
+            .first()
+            .copied()
+            .filter(|_| compression == 1 && channels == 1 && !layout.is_packed());
+        Ok(Some(Page { layout, number, plain_start, is_planar, directory }))
     }
 
-    pub(super) fn description(&self, page: &Page, control: &Control) -> Result<Description> {
+    fn description_text(&self, page: &Page) -> Region {
         let (start, length) = page.directory.description.unwrap_or_default();
-        let text = Stream::of(self.bytes.part(start..start.saturating_add(length)), control);
-        let mut decoder = self.decoder(page.directory)?;
-        let resolution = [Tag::XResolution, Tag::YResolution].map(|tag| {
-            match decoder.get_tag_u32_vec(tag).ok()?[..] {
-                [pixels, units] => Some(f64::from(pixels) / f64::from(units)),
-                _ => None,
-            }
-        });
-        Description::parse(text, resolution)
+        self.bytes.part(start..start.saturating_add(length))
+    }
+
+    pub(super) fn is_from_imagej(&self, page: &Page) -> bool {
+        self.description_text(page).array_at(0).is_ok_and(|start| start == *b"ImageJ=")
+    }
+
+    /// One for each image of the file, and at least one.
+    pub(super) fn descriptions(&self, page: &Page, control: &Control) -> Result<Vec<Description>> {
+        let mut decoder = self.decoder(page.directory, None)?;
+        let pixels =
+            [Tag::XResolution, Tag::YResolution].map(|tag| match decoder.get_tag(tag).ok()? {
+                Value::Rational(pixels, units) => Some(f64::from(pixels) / f64::from(units)),
+                Value::Float(pixels) => Some(pixels.into()),
+                Value::Double(pixels) => Some(pixels),
+                other => other.into_u32().ok().map(f64::from),
+            });
+        let unit = match decoder.find_tag_unsigned::<u16>(Tag::ResolutionUnit) {
+            Ok(None | Some(2)) => Some(Unit::Inch),
+            Ok(Some(3)) => Some(Unit::Centimeter),
+            _ => None,
+        };
+        let resolution = Resolution { pixels, unit };
+        Description::parse(&self.description_text(page), page.layout, resolution, control)
     }
 
     /// One channel of a page, with a byte or more for each sample.
@@ -195,10 +262,13 @@ impl File {
         control: &Control,
     ) -> Result<()> {
         let Layout { width, height, channels, sample_type, bits } = page.layout;
+        let packed_bits = page.layout.is_packed().then_some(bits);
         let read = |out: &mut [u8]| {
-            guarded("TIFF", || self.decoder(page.directory)?.read_image_bytes(out).map_err(failed))
+            guarded("TIFF", || {
+                self.decoder(page.directory, packed_bits)?.read_image_bytes(out).map_err(failed)
+            })
         };
-        if channels == 1 && bits >= 8 {
+        if channels == 1 && packed_bits.is_none() {
             return read(plane);
         }
         let [width, height, channels, bits] =
@@ -214,9 +284,9 @@ impl File {
         {
             for (x, sample) in out.chunks_mut(size).enumerate() {
                 let bit = (x * together + place) * bits;
-                sample.copy_from_slice(&row[bit / 8..][..size]);
-                if bits < 8 {
-                    sample[0] = sample[0] << (bit % 8) >> (8 - bits);
+                match packed_bits {
+                    Some(_) => unpack(row, bit..bit + bits, sample_type, sample),
+                    None => sample.copy_from_slice(&row[bit / 8..][..size]),
                 }
             }
         }
@@ -224,14 +294,28 @@ impl File {
     }
 }
 
+/// Widens the sample in some bits of a row. Its highest bit is first, whatever the byte order.
+fn unpack(row: &[u8], bits: Range<usize>, sample_type: SampleType, sample: &mut [u8]) {
+    let bytes = &row[bits.start / 8..bits.end.div_ceil(8)];
+    let at_top = Endian::Big.unsigned(bytes) << (64 - 8 * bytes.len() + bits.start % 8);
+    let value = match sample_type {
+        SampleType::Int8 | SampleType::Int16 => (at_top as i64 >> (64 - bits.len())) as u16,
+        _ => (at_top >> (64 - bits.len())) as u16,
+    };
+    match sample {
+        [byte] => *byte = value as u8,
+        _ => sample.copy_from_slice(&value.to_ne_bytes()),
+    }
+}
+
 fn sample_type(format: u64, bits: u64) -> Result<SampleType> {
     Ok(match (format, bits) {
-        (1, 1 | 2 | 4 | 8) => SampleType::Uint8,
-        (1, 16) => SampleType::Uint16,
+        (1, 1..=8) => SampleType::Uint8,
+        (1, 9..=16) => SampleType::Uint16,
         (1, 32) => SampleType::Uint32,
         (1, 64) => SampleType::Uint64,
-        (2, 8) => SampleType::Int8,
-        (2, 16) => SampleType::Int16,
+        (2, 2..=8) => SampleType::Int8,
+        (2, 9..=16) => SampleType::Int16,
         (2, 32) => SampleType::Int32,
         (2, 64) => SampleType::Int64,
         (3, 16) => SampleType::Float16,
@@ -264,6 +348,13 @@ fn failed(cause: TiffError) -> Error {
             Error::unsupported(format!("the TIFF cannot be read: {:.200}", cause.to_string()))
         }
         _ => Error::invalid_file(format!("the TIFF is damaged: {:.200}", cause.to_string())),
+    }
+}
+
+impl Layout {
+    /// Whether a sample has fewer bits than its type.
+    fn is_packed(self) -> bool {
+        usize::from(self.bits) < 8 * self.sample_type.size()
     }
 }
 

@@ -1,0 +1,97 @@
+//! The padding that a CT scanner puts around its circle of view. It is far below air, so a level
+//! that counted it would part it from everything else, and mesh a cylinder.
+
+use std::ops::RangeInclusive;
+
+/// In Hounsfield units, with the noise of a scan.
+const AIR: RangeInclusive<f64> = -1100.0..=-800.0;
+const SOFT_TISSUE: RangeInclusive<f64> = -200.0..=200.0;
+/// What is added to Hounsfield units in the stored numbers, which some converters do not rescale.
+const STORED_OFFSET: f64 = 1024.0;
+/// Scanners pad with -1500, -2000, -2048, -3024 or less, and noise in air never comes this low.
+const HIGHEST_PADDING: f64 = -1400.0;
+/// A circle leaves 21% of its square. With less than this share, padding hardly moves the level.
+const LEAST_PADDING: f64 = 0.005;
+/// With less air than this the volume is no CT, or its padding is a mask around the subject.
+const LEAST_MATERIAL: f64 = 0.05;
+
+/// A bin of a histogram that holds some samples.
+#[derive(Clone, Copy)]
+pub(super) struct Bin {
+    pub(super) index: usize,
+    pub(super) value: f64,
+    pub(super) count: u64,
+}
+
+/// Removes the bins of padding, stated or recognized, and returns the range of their values. At
+/// least two bins remain.
+pub(super) fn remove(bins: &mut Vec<Bin>, stated: Option<[f64; 2]>) -> Option<[f64; 2]> {
+    let stated = stated.and_then(|range| remove_range(bins, range));
+    let recognized = recognize(bins).and_then(|range| remove_range(bins, range));
+    stated.into_iter().chain(recognized).reduce(hull)
+}
+
+fn remove_range(bins: &mut Vec<Bin>, [low, high]: [f64; 2]) -> Option<[f64; 2]> {
+    let is_padding = |bin: &Bin| (low..=high).contains(&bin.value);
+    bins.iter().filter(|bin| !is_padding(bin)).nth(1)?;
+    bins.extract_if(.., |bin| is_padding(bin)).map(|bin| [bin.value; 2]).reduce(hull)
+}
+
+fn hull(a: [f64; 2], b: [f64; 2]) -> [f64; 2] {
+    [a[0].min(b[0]), a[1].max(b[1])]
+}
+
+/// Finds a spike at the lowest value, well below a peak of air. The range also covers the few
+/// values between the two, which resampling makes along the circle.
+fn recognize(bins: &[Bin]) -> Option<[f64; 2]> {
+    let lowest = bins.iter().min_by(|a, b| a.value.total_cmp(&b.value))?;
+    let total = bins.iter().map(|bin| bin.count).sum::<u64>() as f64;
+    let share = |values: RangeInclusive<f64>, offset: f64| {
+        let within = bins.iter().filter(|bin| values.contains(&(bin.value - offset)));
+        within.map(|bin| bin.count).sum::<u64>() as f64 / total
+    };
+    let spike = lowest.count as f64 / total;
+    if lowest.value > HIGHEST_PADDING || spike < LEAST_PADDING {
+        return None;
+    }
+    // Stored air has the values of soft tissue, so there it counts only beside stored tissue.
+    let has_air = |&offset: &f64| {
+        share(AIR, offset) >= LEAST_MATERIAL
+            && (offset == 0.0 || share(SOFT_TISSUE, offset) >= LEAST_MATERIAL)
+    };
+    let below_air = (AIR.start() + [0.0, STORED_OFFSET].into_iter().find(has_air)?).next_down();
+    (share(lowest.value..=below_air, 0.0) < 2.0 * spike).then_some([lowest.value, below_air])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn removed(counts: &[(i32, u64)], stated: Option<[f64; 2]>) -> Option<[f64; 2]> {
+        let bin = |(index, &(value, count)): (usize, &(i32, u64))| Bin {
+            index,
+            value: value.into(),
+            count,
+        };
+        remove(&mut counts.iter().enumerate().map(bin).collect(), stated)
+    }
+
+    #[test]
+    fn padding_is_recognized_only_below_air() {
+        let resampled = [(-3024, 200), (-2000, 5), (-1000, 500), (40, 300)];
+        assert_eq!(removed(&resampled, None), Some([-3024.0, -2000.0]));
+        assert_eq!(removed(&[(-2000, 200), (24, 500), (1064, 300)], None), Some([-2000.0; 2]));
+        let masked_body = [(-2048, 700), (40, 280), (1000, 20)];
+        let stripped_brain = [(0, 700), (400, 150), (600, 150)];
+        let wide_noise = [(-3000, 10), (-2000, 200), (-1000, 300), (0, 490)];
+        for counts in [&masked_body[..], &stripped_brain, &wide_noise] {
+            assert_eq!(removed(counts, None), None);
+        }
+    }
+
+    #[test]
+    fn stated_padding_goes_unless_nothing_would_be_left_to_part() {
+        assert_eq!(removed(&[(0, 7), (1, 1), (4, 1), (6, 1)], Some([0.0, 2.0])), Some([0.0, 1.0]));
+        assert_eq!(removed(&[(0, 7), (1, 1), (4, 1)], Some([0.0, 2.0])), None);
+    }
+}
