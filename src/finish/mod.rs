@@ -5,6 +5,8 @@
 //! made. Not promised: the fewest triangles that a tolerance allows. docs/finishing.md has the
 //! method.
 
+#[cfg(test)]
+mod cad_tests;
 mod creases;
 mod editing;
 mod original;
@@ -16,6 +18,8 @@ mod tests;
 
 pub(crate) use creases::{Sharpness, Texture};
 pub(crate) use original::Original;
-pub(crate) use remesh::{base_edge_length, isotropic, semi_regular, usual_edge_length};
+pub(crate) use remesh::{
+    base_edge_length, isotropic, remeshing_error, semi_regular, usual_edge_length,
+};
 pub(crate) use simplify::{Simplified, simplify};
 pub(crate) use smooth::{Smoothed, smooth};

@@ -9,6 +9,8 @@ use crate::mesh::half_edges::{self, NONE, next, previous};
 use crate::mesh::{Mesh, Survey, within_limit};
 
 const PURPOSE: &str = "the rings of neighbours";
+/// A vertex with more neighbours than this is a hub, whose ring is too long to search from its start.
+const LONGEST_RING: usize = 64;
 
 pub(crate) struct Original<'a> {
     pub(super) mesh: &'a Mesh,
@@ -18,6 +20,8 @@ pub(crate) struct Original<'a> {
     starts: List<u32>,
     neighbours: List<u32>,
     exits: List<u32>,
+    /// For each spoke of a hub: the hub, the neighbour, and its place in the ring. They are sorted.
+    spokes: List<[u32; 3]>,
 }
 
 impl<'a> Original<'a> {
@@ -49,7 +53,32 @@ impl<'a> Original<'a> {
             }
         }
         starts[count] = slot as u32;
-        control.check().map(|()| Self { mesh, survey, twins, starts, neighbours, exits })
+        let mut spokes = List::new(&control.budget, PURPOSE);
+        for (vertex, ends) in (0..).zip(starts.windows(2)) {
+            let ring = &neighbours[ends[0] as usize..ends[1] as usize];
+            if ring.len() > LONGEST_RING {
+                (0..)
+                    .zip(ring)
+                    .try_for_each(|(place, &other)| spokes.push([vertex, other, place]))?;
+            }
+        }
+        spokes.sort_unstable();
+        control.check().map(|()| Self { mesh, survey, twins, starts, neighbours, exits, spokes })
+    }
+
+    #[inline]
+    pub(super) fn is_hub(&self, vertex: u32) -> bool {
+        self.slots(vertex).len() > LONGEST_RING
+    }
+
+    /// Where a neighbour is in the ring of a vertex.
+    #[inline]
+    pub(super) fn place_in_ring(&self, vertex: u32, neighbour: u32) -> Option<usize> {
+        if !self.is_hub(vertex) {
+            return self.ring(vertex).iter().position(|&other| other == neighbour);
+        }
+        let found = self.spokes.binary_search_by_key(&[vertex, neighbour], |&[a, b, _]| [a, b]);
+        found.ok().map(|spoke| self.spokes[spoke][2] as usize)
     }
 
     #[inline]

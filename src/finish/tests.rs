@@ -12,7 +12,8 @@ use crate::mesh::testing::*;
 use crate::mesh::{Mesh, Survey, count_self_intersections, distance_bound};
 use crate::volume::{Selection, Volume};
 
-const CREASES: Sharpness = Sharpness { angle: 0.5, grain: 1.0, texture: Texture::Unknown };
+pub(super) const CREASES: Sharpness =
+    Sharpness { angle: 0.5, grain: 1.0, texture: Texture::Unknown };
 
 fn surface(volume: &Volume, border: Border) -> Mesh {
     mesh(volume, &Settings { border, ..settings(Selection::Above(0.0), Ambiguity::Trilinear) })
@@ -56,20 +57,23 @@ fn cuboid(sides: [f64; 3]) -> Mesh {
     mesh_of(&points, quads.map(|[a, b, c, d]| [[a, b, c], [a, c, d]]).as_flattened())
 }
 
-fn on<T>(mesh: &Mesh, stage: impl FnOnce(&Original, &Control) -> crate::error::Result<T>) -> T {
+pub(super) fn on<T>(
+    mesh: &Mesh,
+    stage: impl FnOnce(&Original, &Control) -> crate::error::Result<T>,
+) -> T {
     let control = Control::unlimited();
     let survey = Survey::of(mesh, &control).unwrap();
     stage(&Original::new(mesh, &survey, &control).unwrap(), &control).unwrap()
 }
 
-fn simplified(mesh: &Mesh, tolerance: Option<f64>, budget: Option<usize>) -> Simplified {
+pub(super) fn simplified(mesh: &Mesh, tolerance: Option<f64>, budget: Option<usize>) -> Simplified {
     on(mesh, |original, control| simplify(original, tolerance, budget, control))
 }
 
 /// For each shell of a sound mesh: its genus, its boundary loops, and how many times the closed
 /// shells wind around it.
 #[track_caller]
-fn topology(mesh: &Mesh) -> Vec<(u64, usize, bool, i32)> {
+pub(super) fn topology(mesh: &Mesh) -> Vec<(u64, usize, bool, i32)> {
     let survey = assert_sound(mesh);
     let shell = |(number, shell): (usize, &crate::mesh::Shell)| {
         let is_own = |corners: &[u32; 3]| survey.shell_of(corners[0]) == number;
@@ -87,7 +91,7 @@ fn topology(mesh: &Mesh) -> Vec<(u64, usize, bool, i32)> {
 }
 
 #[track_caller]
-fn assert_within(first: &Mesh, second: &Mesh, distance: f64) {
+pub(super) fn assert_within(first: &Mesh, second: &Mesh, distance: f64) {
     let [first, second] = [first, second].map(placed_triangles);
     assert_near(probes(&first), &second, distance + 1e-12);
     assert_near(probes(&second), &first, distance + 1e-12);

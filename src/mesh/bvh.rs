@@ -1,11 +1,13 @@
 //! A tree of boxes over some of a mesh's triangles.
 
-use crate::control::{Control, Reservation};
+use super::hull::Hull;
+use super::oriented::{self, Corners};
+use crate::control::{Control, List, Reservation};
 use crate::error::Result;
 use crate::math::triangle::Triangle;
 use crate::math::{Aabb, Vec3};
 
-const LEAF_TRIANGLES: usize = 8;
+pub(super) const LEAF_TRIANGLES: usize = 8;
 /// Below this many triangles, handing work to another thread costs more than it gains.
 pub(super) const PARALLEL_TRIANGLES: usize = 4096;
 
@@ -27,6 +29,8 @@ pub(super) struct Item {
 pub(super) struct Bvh {
     boxes: Vec<Extent>,
     items: Vec<Item>,
+    /// One for each box, but only in a tree whose boxes crowd each other.
+    hulls: Option<List<Hull>>,
     _held: Reservation,
 }
 
@@ -43,14 +47,14 @@ impl Item {
 }
 
 impl Extent {
-    const EMPTY: Self = Self { min: [f32::INFINITY; 3], max: [f32::NEG_INFINITY; 3] };
+    pub(super) const EMPTY: Self = Self { min: [f32::INFINITY; 3], max: [f32::NEG_INFINITY; 3] };
 
     pub(super) fn of(Aabb { min, max }: Aabb, origin: Vec3) -> Self {
         Self { min: (min - origin).cast::<f32>().into(), max: (max - origin).cast::<f32>().into() }
     }
 
     #[inline]
-    fn union(mut self, other: &Self) -> Self {
+    pub(super) fn union(mut self, other: &Self) -> Self {
         for axis in 0..3 {
             let (low, high) = (other.min[axis], other.max[axis]);
             self.min[axis] = if low < self.min[axis] { low } else { self.min[axis] };
@@ -80,11 +84,11 @@ impl Extent {
     }
 }
 
-fn node_count(items: usize) -> usize {
+pub(super) fn node_count(items: usize) -> usize {
     2 * items.div_ceil(LEAF_TRIANGLES).max(1) - 1
 }
 
-fn left_items(items: usize) -> usize {
+pub(super) fn left_items(items: usize) -> usize {
     items.div_ceil(LEAF_TRIANGLES) / 2 * LEAF_TRIANGLES
 }
 
@@ -94,27 +98,108 @@ impl Bvh {
         let held = control.budget.reserve::<Extent>(nodes, "the search tree")?;
         let mut boxes = vec![Extent::EMPTY; nodes];
         build(&mut boxes, &mut items, control)?;
-        Ok(Self { boxes, items, _held: held })
+        Ok(Self { boxes, items, hulls: None, _held: held })
+    }
+
+    /// As [`Self::new`], with hulls if a triangle's box touches more than so many leaves on average.
+    pub(super) fn of_triangles(
+        items: Vec<Item>,
+        corners: Corners,
+        most_leaves: usize,
+        control: &Control,
+    ) -> Result<Self> {
+        let mut tree = Self::new(items, control)?;
+        if oriented::is_crowded(tree.root(), most_leaves) {
+            tree.hulls =
+                Some(oriented::arrange(&mut tree.boxes, &mut tree.items, corners, control)?);
+        }
+        Ok(tree)
+    }
+
+    pub(super) fn has_hulls(&self) -> bool {
+        self.hulls.is_some()
+    }
+
+    #[inline]
+    pub(super) fn hull(&self, node: Node) -> Option<&Hull> {
+        self.hulls.as_ref().map(|hulls| &hulls[self.number(node)])
+    }
+
+    /// The place of one of this tree's nodes among all of them.
+    #[inline]
+    pub(super) fn number(&self, node: Node) -> usize {
+        (node.boxes.as_ptr().addr() - self.boxes.as_ptr().addr()) / size_of::<Extent>()
+    }
+
+    /// For each triangle, its place among the items.
+    pub(super) fn places(&self) -> Vec<u32> {
+        let mut places = vec![0; self.items.len()];
+        (0..).zip(&self.items).for_each(|(place, item)| places[item.triangle as usize] = place);
+        places
     }
 
     pub(super) fn root(&self) -> Node<'_> {
         Node { boxes: &self.boxes, items: &self.items }
     }
 
-    /// Gives the item at a place another box. Those above it only grow.
-    pub(super) fn rebound(&mut self, mut place: usize, extent: Extent) {
-        self.items[place].extent = extent;
-        let (mut node, mut count) = (0, self.items.len());
-        loop {
-            self.boxes[node] = self.boxes[node].union(&extent);
-            let left = left_items(count);
-            (node, count, place) = match place.checked_sub(left) {
-                _ if count <= LEAF_TRIANGLES => return,
-                None => (node + 1, left, place),
-                Some(rest) => (node + 1 + node_count(left), count - left, rest),
-            };
+    /// Shows `goes_on` the items whose own boxes, and all boxes and hulls above them, are accepted.
+    /// Returns `false` as soon as that does.
+    pub(super) fn search(
+        &self,
+        accepts_box: impl Fn(&Extent) -> bool,
+        mut accepts_hull: impl FnMut(&Hull) -> bool,
+        mut goes_on: impl FnMut(&Item) -> bool,
+    ) -> bool {
+        self.search_below(self.root(), &accepts_box, &mut accepts_hull, &mut goes_on)
+    }
+
+    fn search_below(
+        &self,
+        node: Node,
+        accepts_box: &impl Fn(&Extent) -> bool,
+        accepts_hull: &mut impl FnMut(&Hull) -> bool,
+        goes_on: &mut impl FnMut(&Item) -> bool,
+    ) -> bool {
+        if !accepts_box(node.extent()) || !self.hull(node).is_none_or(&mut *accepts_hull) {
+            return true;
+        }
+        match node.halves() {
+            Some([left, right]) => {
+                self.search_below(left, accepts_box, accepts_hull, goes_on)
+                    && self.search_below(right, accepts_box, accepts_hull, goes_on)
+            }
+            None => node.items.iter().all(|item| !accepts_box(&item.extent) || goes_on(item)),
         }
     }
+
+    /// Gives the item at a place another box. Those above it only grow.
+    pub(super) fn rebound(&mut self, place: usize, extent: Extent) {
+        self.items[place].extent = extent;
+        for node in path_to(place, self.items.len()) {
+            self.boxes[node] = self.boxes[node].union(&extent);
+        }
+    }
+
+    /// Grows the hulls above the item at a place, so that they hold a triangle too.
+    pub(super) fn grow_hulls(&mut self, place: usize, triangle: &Triangle) {
+        let Some(hulls) = &mut self.hulls else { return };
+        for node in path_to(place, self.items.len()) {
+            triangle.iter().for_each(|&corner| hulls[node].add(corner));
+        }
+    }
+}
+
+/// The numbers of the nodes from the root down to the item at a place, in a tree of so many items.
+#[inline]
+pub(super) fn path_to(place: usize, items: usize) -> impl Iterator<Item = usize> {
+    let below = |&(node, count, place): &(usize, usize, usize)| {
+        let left = left_items(count);
+        (count > LEAF_TRIANGLES).then(|| match place.checked_sub(left) {
+            None => (node + 1, left, place),
+            Some(rest) => (node + 1 + node_count(left), count - left, rest),
+        })
+    };
+    std::iter::successors(Some((0, items, place)), below).map(|step| step.0)
 }
 
 fn build(boxes: &mut [Extent], items: &mut [Item], control: &Control) -> Result<()> {

@@ -20,6 +20,39 @@ const PER_TASK: usize = 1024;
 
 /// No point of either mesh is further than this from the other.
 pub(crate) fn distance_bound(first: &Mesh, second: &Mesh, control: &Control) -> Result<f64> {
+    distance_bound_within(first, second, SLACK, control)
+}
+
+/// As [`distance_bound`], with the factor by which the bound may be above the distance.
+pub(crate) fn distance_bound_within(
+    first: &Mesh,
+    second: &Mesh,
+    slack: f64,
+    control: &Control,
+) -> Result<f64> {
+    both_ways(first, second, control, |ways, reached| {
+        let bounds = ways.map(|(mesh, target)| {
+            target.survey(mesh, reached, control, |gauge, triangle| {
+                gauge.bound(&mesh.placed(triangle), slack, MAX_DEPTH)
+            })
+        });
+        bounds.into_iter().try_fold(0.0, |most, bound| Ok(bound?.max(most)))
+    })
+}
+
+/// The furthest that the centre of a triangle of either mesh is from the other, or else the least
+/// distance that [`distance_bound`] resolves.
+pub(crate) fn sampled_distance(first: &Mesh, second: &Mesh, control: &Control) -> Result<f64> {
+    both_ways(first, second, control, |_, reached| Ok(reached))
+}
+
+/// Gives `finish` each mesh with the other as its target, and the sampled distance.
+fn both_ways(
+    first: &Mesh,
+    second: &Mesh,
+    control: &Control,
+    finish: impl FnOnce([(&Mesh, Target); 2], f64) -> Result<f64>,
+) -> Result<f64> {
     let (to_first, to_second) =
         rayon::join(|| TriangleIndex::of(first, control), || TriangleIndex::of(second, control));
     let ways = [
@@ -35,12 +68,7 @@ pub(crate) fn distance_bound(first: &Mesh, second: &Mesh, control: &Control) -> 
             gauge.reached
         })?;
     }
-    let bounds = ways.map(|(mesh, target)| {
-        target.survey(mesh, reached, control, |gauge, triangle| {
-            gauge.bound(&mesh.placed(triangle), MAX_DEPTH)
-        })
-    });
-    bounds.into_iter().try_fold(0.0, |most, bound| Ok(bound?.max(most)))
+    finish(ways, reached)
 }
 
 #[derive(Clone, Copy)]
@@ -102,16 +130,16 @@ impl Gauge<'_> {
     }
 
     /// The piece is convex.
-    fn bound(&mut self, piece: &[Vec3], depth: u32) -> f64 {
+    fn bound(&mut self, piece: &[Vec3], slack: f64, depth: u32) -> f64 {
         let by_last = self.furthest(piece).0;
-        if by_last <= SLACK * self.reached {
+        if by_last <= slack * self.reached {
             return by_last;
         }
         let centre = polygon::centre(piece);
         self.move_to(centre);
         let (bound, corner) = self.furthest(piece);
         let is_stopped = depth == 0 || depth % 8 == 7 && self.control.check().is_err();
-        if bound <= SLACK * self.reached || is_stopped {
+        if bound <= slack * self.reached || is_stopped {
             return bound;
         }
         let (base, normal) = self.parting_side(centre, corner).unwrap_or_else(|| {
@@ -122,7 +150,7 @@ impl Gauge<'_> {
         let halves = [normal, -normal]
             .map(|normal| polygon::clipped(piece, |point| (base - point).dot(&normal)));
         let bounds = halves.iter().filter(|half| !half.is_empty());
-        bounds.map(|half| self.bound(half, depth - 1)).fold(0.0, f64::max).min(bound)
+        bounds.map(|half| self.bound(half, slack, depth - 1)).fold(0.0, f64::max).min(bound)
     }
 
     /// A side of the near triangle that has the centre within and the corner well beyond. Cutting

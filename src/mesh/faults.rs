@@ -2,13 +2,20 @@
 
 use rayon::prelude::*;
 
-use super::{Mesh, Places, Shell, Survey, TriangleIndex, corners, with_points};
+use super::nesting::nests;
+use super::{Mesh, Places, Shell, Survey, TriangleIndex, corners, flawed_triangles, with_points};
 use crate::control::{Control, List};
 use crate::error::Result;
 use crate::math::triangle::{crossing_of_ray, is_degenerate};
 use crate::math::{Aabb, Vec3};
 
 const TRIANGLES_PER_STEP: usize = 1 << 14;
+const PURPOSE: &str = "checking the mesh";
+/// If the rays from all shells together would meet more triangles than this for each that the mesh
+/// has, it is quicker to search for crossings and then work out how the shells nest.
+const MOST_HITS: usize = 16;
+/// How many rays are cast to estimate that.
+const SAMPLED_RAYS: usize = 16;
 
 /// Those whose corners are exactly on one line.
 pub(crate) fn flat_triangles(mesh: &Mesh, control: &Control) -> Result<Places> {
@@ -38,7 +45,7 @@ pub(crate) fn repeated_triangles(
     if survey.manifold && survey.shells.iter().all(|shell| shell.triangles != 2) {
         return Ok(Places::default());
     }
-    let mut sorted = List::new(&control.budget, "checking the mesh");
+    let mut sorted = List::new(&control.budget, PURPOSE);
     sorted.extend_from_slice(mesh.triangles())?;
     sorted.iter_mut().for_each(|triangle| triangle.sort_unstable());
     sorted.par_sort_unstable();
@@ -68,20 +75,58 @@ pub(crate) fn inverted_shells(mesh: &Mesh, survey: &Survey, control: &Control) -
         return Ok(Places::default());
     }
     let (index, end) = (TriangleIndex::of(mesh, control)?, survey.total().bounds.max.x);
+    let ray = |start: Vec3| Aabb::around([start, Vec3::new(end, start.y, start.z)]);
+    let (step, mut hits) = (probes.len().div_ceil(SAMPLED_RAYS), 0);
+    for &probe in probes.iter().step_by(step) {
+        index.within(ray(centre(mesh, probe)), &mut |_| hits += step);
+        control.check()?;
+    }
+
+    // Rays are cast at the triangles that are listed, or else at all. The other shells nest.
+    let (mut index, mut listed, mut nested) = (Some(index), None, None);
+    if hits > MOST_HITS * mesh.triangles.len() {
+        drop(index.take());
+        let is_wall = sound_shells(mesh, survey, control)?;
+        nested = Some(nests(mesh, survey, |shell| is_wall[shell], control)?);
+        let rest = listed.insert(List::new(&control.budget, PURPOSE));
+        let mut others = mesh.triangles().iter().filter(|each| !is_wall[survey.shell_of(each[0])]);
+        others.try_for_each(|&triangle| rest.push(triangle))?;
+        let placed = |number: usize| rest[number].map(|corner| mesh.point(corner));
+        index = (!rest.is_empty())
+            .then(|| TriangleIndex::over(rest.len(), placed, control))
+            .transpose()?;
+    }
+    let triangles = listed.as_deref().unwrap_or(mesh.triangles());
     let outside_any_solid = |&probe: &[u32; 3]| {
-        let (start, own, mut winding) = (centre(mesh, probe), survey.shell_of(probe[0]), 0);
-        index.within(Aabb::around([start, Vec3::new(end, start.y, start.z)]), &mut |other| {
-            let triangle = mesh.triangles[other as usize];
-            if survey.shell_of(triangle[0]) != own {
-                winding +=
-                    i64::from(crossing_of_ray(&triangle.map(|corner| mesh.point(corner)), start));
-            }
-        });
+        let (start, own) = (centre(mesh, probe), survey.shell_of(probe[0]));
+        let mut winding = nested.as_ref().map_or(0, |nests| i64::from(nests[own].winding));
+        if let Some(index) = &index {
+            index.within(ray(start), &mut |other| {
+                let triangle = triangles[other as usize];
+                if survey.shell_of(triangle[0]) != own {
+                    let placed = triangle.map(|corner| mesh.point(corner));
+                    winding += i64::from(crossing_of_ray(&placed, start));
+                }
+            });
+        }
         control.check().map(|()| (winding < 1).then_some(start)).transpose()
     };
     let found: Vec<Vec3> =
         probes.par_iter().filter_map(outside_any_solid).collect::<Result<_>>()?;
     Ok(Places::of(&found, |&place| place))
+}
+
+/// Whether each shell is closed and oriented, and touches neither itself nor another.
+fn sound_shells(mesh: &Mesh, survey: &Survey, control: &Control) -> Result<List<bool>> {
+    let mut is_sound = List::filled(true, survey.shells.len(), &control.budget, PURPOSE)?;
+    let defects = &survey.defects;
+    let edges = [&defects.open_edges, &defects.crowded_edges, &defects.misoriented_edges];
+    let flawed = flawed_triangles(mesh, &control.muted())?;
+    let corners = flawed.iter().map(|&triangle| mesh.triangles[triangle as usize][0]);
+    for vertex in edges.into_iter().flatten().map(|edge| edge[0]).chain(corners) {
+        is_sound[survey.shell_of(vertex)] = false;
+    }
+    Ok(is_sound)
 }
 
 fn centre(mesh: &Mesh, triangle: [u32; 3]) -> Vec3 {

@@ -6,6 +6,7 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::bvh::{Bvh, Extent, Item, Node, PARALLEL_TRIANGLES};
+use super::hull::Probe;
 use super::{Coordinate, Mesh, Places, corners, rings, widen, with_points};
 use crate::control::{Control, Meter};
 use crate::error::Result;
@@ -15,6 +16,12 @@ use crate::math::triangle::{self, Triangle};
 /// A triangle this many times as long as the mean would swell the boxes around it. It is looked
 /// up on its own.
 const LONG: f64 = 8.0;
+/// A tree gets hulls if a triangle's box touches more leaves than this. It is searched only once, so
+/// they pay off later than in an index.
+const MOST_LEAVES: usize = 64;
+/// Cancellation is checked at each node with more triangles than this. Two smaller ones take a
+/// fraction of a second even if all their triangles cross.
+const UNCHECKED_TRIANGLES: usize = 256;
 
 /// Triangles without area are left out.
 #[cfg(test)]
@@ -52,13 +59,20 @@ pub(crate) fn crossing_triangles(mesh: &Mesh, control: &Control) -> Result<Vec<u
 }
 
 fn search(mesh: &Mesh, on_pair: &(dyn Fn([u32; 2]) + Sync), control: &Control) -> Result<u64> {
-    with_points!(mesh, points => search_among(points, mesh.triangles(), on_pair, control))
+    with_points!(mesh, points => search_among(points, mesh.triangles(), on_pair, MOST_LEAVES, control))
+}
+
+/// Counts the pairs with hulls in both trees, whether or not their boxes are crowded.
+#[cfg(test)]
+pub(super) fn count_with_hulls(mesh: &Mesh, control: &Control) -> Result<u64> {
+    with_points!(mesh, points => search_among(points, mesh.triangles(), &|_| (), 0, control))
 }
 
 fn search_among<C: Coordinate>(
     points: &[[C; 3]],
     triangles: &[[u32; 3]],
     on_pair: &(dyn Fn([u32; 2]) + Sync),
+    most_leaves: usize,
     control: &Control,
 ) -> Result<u64> {
     let _held = control.budget.reserve::<[Item; 2]>(triangles.len(), "the search tree")?;
@@ -70,18 +84,25 @@ fn search_among<C: Coordinate>(
         let length = |item: &Item| item.extent.sides().max();
         let limit = LONG * items.iter().map(length).sum::<f64>() / items.len() as f64;
         let long = items.extract_if(.., |item| length(item) > limit).collect();
-        Ok([Bvh::new(items, control)?, Bvh::new(long, control)?])
+        let placed = |triangle: u32| corners(points, triangles[triangle as usize]);
+        Ok([
+            Bvh::of_triangles(items, &placed, most_leaves, control)?,
+            Bvh::of_triangles(long, &placed, most_leaves, control)?,
+        ])
     };
     let (trees, spread) = rayon::join(trees, || rings::spread_vertices(points, triangles, control));
     let ([short, long], meter) = (trees?, control.meter(0.2..1.0, triangles.len()));
     let search = Search { points, triangles, spread: &spread?, on_pair, meter };
     let with_long = long.root().items.par_iter().map(|item| {
-        let sieve = Sieve::of(search.placed(item).map(|corner| corner - origin));
-        search.meter.advance(1)?;
-        Ok(search.against(item, &sieve, short.root(), 0)
-            + search.against(item, &sieve, long.root(), item.triangle + 1))
+        search.meter.advance(usize::from(!long.has_hulls()))?;
+        let among_long = match long.has_hulls() {
+            true => 0,
+            false => search.against(item, origin, &long, item.triangle + 1),
+        };
+        Ok(among_long + search.against(item, origin, &short, 0))
     });
-    Ok(with_long.sum::<Result<u64>>()? + search.within(short.root(), true)?)
+    let among_long = if long.has_hulls() { search.within(&long, long.root(), true)? } else { 0 };
+    Ok(among_long + with_long.sum::<Result<u64>>()? + search.within(&short, short.root(), true)?)
 }
 
 struct Search<'a, C> {
@@ -120,22 +141,25 @@ impl Sieve {
 }
 
 impl<C: Coordinate> Search<'_, C> {
-    fn within(&self, node: Node, in_parallel: bool) -> Result<u64> {
+    fn within(&self, tree: &Bvh, node: Node, in_parallel: bool) -> Result<u64> {
         let size = node.items.len();
         let large = size > PARALLEL_TRIANGLES;
         if in_parallel {
             self.meter.control().check()?;
         }
         let count = match node.halves() {
-            None => self.among_leaves(node, None),
+            None => self.among_leaves(tree, node, None),
             Some([left, right]) if large => {
-                let (a, b) = rayon::join(|| self.within(left, true), || self.within(right, true));
-                a? + b? + self.between(left, right)?
+                let (a, b) = rayon::join(
+                    || self.within(tree, left, true),
+                    || self.within(tree, right, true),
+                );
+                a? + b? + self.between(tree, left, right)?
             }
             Some([left, right]) => {
-                self.within(left, false)?
-                    + self.within(right, false)?
-                    + self.between(left, right)?
+                self.within(tree, left, false)?
+                    + self.within(tree, right, false)?
+                    + self.between(tree, left, right)?
             }
         };
         if in_parallel && !large {
@@ -144,29 +168,38 @@ impl<C: Coordinate> Search<'_, C> {
         Ok(count)
     }
 
-    fn between(&self, a: Node, b: Node) -> Result<u64> {
-        if !a.extent().overlaps(b.extent()) {
+    fn between(&self, tree: &Bvh, a: Node, b: Node) -> Result<u64> {
+        if !a.extent().overlaps(b.extent())
+            || tree.hull(a).zip(tree.hull(b)).is_some_and(|(a, b)| !a.may_cross(b))
+        {
             return Ok(0);
         }
         let (small, big) = if a.items.len() < b.items.len() { (a, b) } else { (b, a) };
+        if big.items.len() > UNCHECKED_TRIANGLES {
+            self.meter.control().check()?;
+        }
+        let with = |half: Node| self.between(tree, small, half);
         match big.halves() {
-            None => Ok(self.among_leaves(a, Some(b))),
+            None => Ok(self.among_leaves(tree, a, Some(b))),
             Some([left, right]) if big.items.len() > PARALLEL_TRIANGLES => {
-                self.meter.control().check()?;
-                let (a, b) =
-                    rayon::join(|| self.between(small, left), || self.between(small, right));
+                let (a, b) = rayon::join(|| with(left), || with(right));
                 Ok(a? + b?)
             }
-            Some([left, right]) => Ok(self.between(small, left)? + self.between(small, right)?),
+            Some([left, right]) => Ok(with(left)? + with(right)?),
         }
     }
 
     /// Pairs across two leaves, or within one.
-    fn among_leaves(&self, leaf: Node, other: Option<Node>) -> u64 {
-        let mut count = 0;
+    fn among_leaves(&self, tree: &Bvh, leaf: Node, other: Option<Node>) -> u64 {
+        let (mut count, hull) = (0, other.and_then(|other| tree.hull(other)));
         for (position, first) in leaf.items.iter().enumerate() {
             let others = match other {
-                Some(other) if first.extent.overlaps(other.extent()) => other.items,
+                Some(other)
+                    if first.extent.overlaps(other.extent())
+                        && hull.is_none_or(|hull| hull.may_touch_triangle(&self.placed(first))) =>
+                {
+                    other.items
+                }
                 Some(_) => continue,
                 None => &leaf.items[position + 1..],
             };
@@ -181,22 +214,20 @@ impl<C: Coordinate> Search<'_, C> {
         count
     }
 
-    /// Pairs of one triangle with those of a node, from the number `from` on.
-    fn against(&self, item: &Item, sieve: &Sieve, node: Node, from: u32) -> u64 {
-        let is_near = |extent: &Extent| item.extent.overlaps(extent) && sieve.passes(extent);
-        match node.halves() {
-            _ if !is_near(node.extent()) => 0,
-            Some([left, right]) => {
-                self.against(item, sieve, left, from) + self.against(item, sieve, right, from)
-            }
-            None => {
-                let others = node
-                    .items
-                    .iter()
-                    .filter(|other| other.triangle >= from && is_near(&other.extent));
-                others.map(|other| self.pair(item, other)).sum()
-            }
-        }
+    /// Pairs of one triangle with those of a tree, from the number `from` on.
+    fn against(&self, item: &Item, origin: Vec3, tree: &Bvh, from: u32) -> u64 {
+        let corners = self.placed(item);
+        let sieve = Sieve::of(corners.map(|corner| corner - origin));
+        let (mut probe, mut count) = (tree.has_hulls().then(|| Probe::new(&corners)), 0);
+        tree.search(
+            |extent| item.extent.overlaps(extent) && sieve.passes(extent),
+            |hull| probe.as_mut().is_none_or(|probe| probe.may_cross(hull, None)),
+            |other| {
+                count += if other.triangle >= from { self.pair(item, other) } else { 0 };
+                true
+            },
+        );
+        count
     }
 
     #[inline]
@@ -242,7 +273,7 @@ mod tests {
             on_pair: &|_| (),
             meter: control.meter(0.0..1.0, 1),
         };
-        assert_eq!(search.within(tree.root(), true).unwrap_err().code(), "canceled");
+        assert_eq!(search.within(&tree, tree.root(), true).unwrap_err().code(), "canceled");
     }
 
     #[test]
@@ -269,6 +300,7 @@ mod tests {
         assert!(expected > 50);
         let found = count_self_intersections(&mesh_of(&points, &triangles), &control).unwrap();
         assert_eq!(found, expected);
+        assert_eq!(count_with_hulls(&mesh_of(&points, &triangles), &control).unwrap(), expected);
     }
 
     #[test]

@@ -1,17 +1,22 @@
 //! The triangle mesh, and what can be measured on it.
 
 mod bvh;
+mod containers;
 mod cracks;
+#[cfg(test)]
+mod crowded_tests;
 mod distance;
 mod editable;
 mod fans;
 mod faults;
 mod flaws;
 pub(crate) mod half_edges;
+mod hull;
 mod index;
 mod intersections;
 mod nesting;
 mod normals;
+mod oriented;
 mod places;
 mod polyhedron;
 mod rings;
@@ -27,7 +32,7 @@ use std::fmt;
 use bytemuck::Pod;
 
 pub(crate) use cracks::{Seam, closing_weld};
-pub(crate) use distance::distance_bound;
+pub(crate) use distance::{distance_bound, distance_bound_within, sampled_distance};
 pub(crate) use editable::{Blade, Editable};
 pub(crate) use faults::{flat_triangles, inverted_shells, repeated_triangles};
 pub(crate) use flaws::flawed_triangles;

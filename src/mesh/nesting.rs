@@ -2,11 +2,12 @@
 //!
 //! A surface that moves can pass over a small shell without crossing it in the end, so no test of
 //! triangles notices. A shell is tested only against those whose boxes hold it, each through a tree
-//! of its own, so the work grows with the number of shells times the depth of their nesting.
+//! of its own.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use super::containers::Containers;
 use super::{Mesh, Shell, Survey, TriangleIndex, Windings};
 use crate::control::{Control, List};
 use crate::error::Result;
@@ -56,13 +57,15 @@ pub(crate) fn misplaced_shells(
     };
 
     let grouped = Grouped::of(mesh, survey, control)?;
-    let (mut search, mut misplaced) = (Search::new(mesh, survey, &grouped, control)?, Vec::new());
+    let (mut search, mut misplaced) = (Search::new(mesh, survey, &grouped, control), Vec::new());
+    let bounds = |shell: usize| survey.shells[shell].bounds;
+    let boxes = TriangleIndex::over_boxes(survey.shells.len(), bounds, control)?;
     'shells: for (number, shell) in survey.shells.iter().enumerate() {
         let may_have_turned = shell.volume.abs() < 2.0 * shell.area * own_reaches[number];
         for probe in 0..PROBES {
             let point = search.probe(number, probe);
             let (mut winding, mut changes) = (0, usize::from(may_have_turned));
-            for other in search.shells_near(point, most, number) {
+            for other in shells_near(boxes.as_ref(), point, most, number) {
                 let windings = search.windings_of(other)?;
                 winding += windings.at(point);
                 changes += usize::from(windings.is_within_reach(point, own_reaches[other], reach));
@@ -87,12 +90,12 @@ pub(crate) fn rearranged_shells(
     // Equal subtrees get the same number, as in Aho, Hopcroft and Ullman's test of isomorphism.
     let (mut numbers, mut kinds) = (BTreeMap::new(), BTreeMap::<_, [Vec<usize>; 2]>::new());
     for (side, (mesh, survey)) in meshes.into_iter().enumerate() {
-        let (nests, shells) = (nests(mesh, survey, control)?, &survey.shells);
+        let (nests, shells) = (nests(mesh, survey, |_| true, control)?, &survey.shells);
         let mut inmost_first = Vec::from_iter(0..shells.len());
         inmost_first.sort_by_key(|&shell| Reverse(nests[shell].depth));
         let mut contents = vec![Vec::new(); shells.len()];
         for index in inmost_first {
-            let (shell, Nest { parent, depth }) = (&shells[index], nests[index]);
+            let (shell, Nest { parent, depth, .. }) = (&shells[index], nests[index]);
             let mut content = std::mem::take(&mut contents[index]);
             content.sort_unstable();
             let (key, next) =
@@ -108,37 +111,71 @@ pub(crate) fn rearranged_shells(
     Ok([0, 1].map(|side| kinds.values().flat_map(|shells| &shells[side]).copied().collect()))
 }
 
+/// The shells other than `own` whose boxes may be within the distance of the point.
+fn shells_near(
+    boxes: Option<&TriangleIndex>,
+    point: Vec3,
+    distance: f64,
+    own: usize,
+) -> Vec<usize> {
+    let mut near = Vec::new();
+    if let Some(boxes) = boxes {
+        boxes.within(Aabb::around([point]).grown(distance), &mut |shell| {
+            near.extend(Some(shell as usize).filter(|&shell| shell != own));
+        });
+    }
+    near
+}
+
 fn is_cavity(shell: &Shell) -> bool {
     shell.volume < 0.0
 }
 
+/// Where a shell lies among those that count as walls.
 #[derive(Clone, Copy, Default)]
-struct Nest {
-    /// The innermost of the shells around this one.
+pub(super) struct Nest {
+    /// The innermost of the walls around it.
     parent: Option<usize>,
-    /// How many shells are around this one.
+    /// How many walls are around it.
     depth: usize,
+    /// The sum of their winding numbers.
+    pub(super) winding: i32,
 }
 
-fn nests(mesh: &Mesh, survey: &Survey, control: &Control) -> Result<Vec<Nest>> {
-    let mut nests = vec![Nest::default(); survey.shells.len()];
+/// The walls must be closed and cross no shell. Then whatever is around a shell's parent is around
+/// the shell too, so only the parent is looked for.
+pub(super) fn nests(
+    mesh: &Mesh,
+    survey: &Survey,
+    is_wall: impl Fn(usize) -> bool,
+    control: &Control,
+) -> Result<List<Nest>> {
+    let shells = &survey.shells;
+    let mut nests = List::filled(Nest::default(), shells.len(), &control.budget, PURPOSE)?;
     if nests.len() < 2 {
         return Ok(nests);
     }
+    let _held = control.budget.reserve::<[usize; 4]>(shells.len(), PURPOSE)?;
     let grouped = Grouped::of(mesh, survey, control)?;
-    let mut search = Search::new(mesh, survey, &grouped, control)?;
-    let size = |shell: usize| survey.shells[shell].volume.abs();
-    for (shell, nest) in nests.iter_mut().enumerate() {
+    let mut search = Search::new(mesh, survey, &grouped, control);
+    let mut containers = Containers::new(shells, control)?;
+    // A shell's box is within its parent's. The bits of a size order as it does.
+    let size = |shell: &Shell| [(shell.bounds.max - shell.bounds.min).sum(), shell.volume.abs()];
+    let mut largest_first =
+        Vec::from_iter((0..shells.len()).filter(|&at| shells[at].triangles > 0));
+    largest_first.sort_by_key(|&shell| Reverse(size(&shells[shell]).map(f64::to_bits)));
+    for shell in largest_first {
         let point = search.probe(shell, 0);
-        for other in search.shells_near(point, 0.0, shell) {
-            if search.windings_of(other)?.at(point) != 0 {
-                nest.depth += 1;
-                nest.parent =
-                    nest.parent.filter(|&inner| size(inner) < size(other)).or(Some(other));
-            }
+        let winding_of = |other: usize| Ok(search.windings_of(other)?.at(point));
+        if let Some((parent, winding)) = containers.innermost(point, winding_of)? {
+            let (depth, winding) = (nests[parent].depth + 1, nests[parent].winding + winding);
+            nests[shell] = Nest { parent: Some(parent), depth, winding };
+        }
+        if is_wall(shell) {
+            containers.enter(shell);
         }
     }
-    Ok(nests)
+    control.check().map(|()| nests)
 }
 
 /// A mesh's triangles, shell by shell.
@@ -171,7 +208,6 @@ impl Grouped {
 struct Search<'a> {
     mesh: &'a Mesh,
     grouped: &'a Grouped,
-    boxes: Option<TriangleIndex>,
     /// A shell's tree is built when it is first needed, since most shells hold no other.
     windings: Vec<Option<Box<Windings<'a>>>>,
     control: &'a Control,
@@ -183,27 +219,15 @@ impl<'a> Search<'a> {
         Survey { shells, .. }: &Survey,
         grouped: &'a Grouped,
         control: &'a Control,
-    ) -> Result<Self> {
-        let boxes = TriangleIndex::over_boxes(shells.len(), |shell| shells[shell].bounds, control)?;
+    ) -> Self {
         let windings = shells.iter().map(|_| None).collect();
-        Ok(Self { mesh, grouped, boxes, windings, control })
+        Self { mesh, grouped, windings, control }
     }
 
     /// One of [`PROBES`] vertices that are spread over a shell.
     fn probe(&self, shell: usize, number: usize) -> Vec3 {
         let triangles = self.grouped.of_shell(shell);
         self.mesh.point(triangles[number * triangles.len() / PROBES][number % 3])
-    }
-
-    /// The shells other than `own` whose boxes may be within the distance of the point.
-    fn shells_near(&self, point: Vec3, distance: f64, own: usize) -> Vec<usize> {
-        let mut near = Vec::new();
-        if let Some(boxes) = &self.boxes {
-            boxes.within(Aabb::around([point]).grown(distance), &mut |shell| {
-                near.extend(Some(shell as usize).filter(|&shell| shell != own));
-            });
-        }
-        near
     }
 
     fn windings_of(&mut self, shell: usize) -> Result<&Windings<'a>> {

@@ -25,6 +25,34 @@ pub(crate) fn torus(around: u32, across: u32) -> (Vec<[f64; 3]>, Vec<[u32; 3]>) 
     (points, triangles)
 }
 
+/// A cylinder as CAD programs export it: a sliver from end to end, and a fan over each end.
+pub(crate) fn capped_cylinder(sides: u32) -> (Vec<[f64; 3]>, Vec<[u32; 3]>) {
+    let (mut points, mut triangles) = (vec![[0.0, 0.0, -1.0], [0.0, 0.0, 1.0]], Vec::new());
+    for side in 0..sides {
+        let (sin, cos) = (TAU * f64::from(side) / f64::from(sides)).sin_cos();
+        points.extend([[cos, sin, -1.0], [cos, sin, 1.0]]);
+        let [a, b] = [side, (side + 1) % sides].map(|side| 2 + 2 * side);
+        triangles.extend([[0, b, a], [a, b, b + 1], [a, b + 1, a + 1], [1, a + 1, b + 1]]);
+    }
+    (points, triangles)
+}
+
+/// A pipe of slivers that is ten times as long as it is wide, and lies along no axis.
+pub(crate) fn tilted_pipe(sides: u32) -> (Vec<[f64; 3]>, Vec<[u32; 3]>) {
+    let (mut points, triangles) = torus(sides, 4);
+    for (number, point) in (0_u32..).zip(&mut points) {
+        let (sin, cos) = (TAU * f64::from(number / 4) / f64::from(sides)).sin_cos();
+        let (radius, z) =
+            [(1.0, -10.0), (1.0, 10.0), (0.7, 10.0), (0.7, -10.0)][number as usize % 4];
+        *point = tilted([radius * cos, radius * sin, z]);
+    }
+    (points, triangles)
+}
+
+pub(crate) fn tilted(point: [f64; 3]) -> [f64; 3] {
+    (nalgebra::Rotation3::from_euler_angles(0.6, 0.7, 0.2) * Vec3::from(point)).into()
+}
+
 /// A cube for each centre on the x axis and half side. One with a negative half side faces inward.
 pub(crate) fn cubes(cubes: &[(f64, f64)]) -> Mesh {
     let faces =

@@ -18,16 +18,16 @@ impl<F: Copy> Edit<F> {
         if view.is_none() && self.crosses_itself() {
             return false;
         }
-        let outline = self.blades.iter().flat_map(|blade| [blade.triangle[1], blade.triangle[2]]);
+        let last = self.ends.and(self.blades.last()).map(|blade| blade.triangle[2]);
+        let outline = self.blades.iter().map(|blade| blade.triangle[1]).chain(last);
         let old_ends = [Some(self.centre), self.gone].into_iter().flatten();
         let old_points = old_ends.filter_map(|end| patch.parts.points.get(end as usize).copied());
-        let bounds = Aabb::around(outline.chain(old_points)).with(self.point);
-        let mut is_clear = !self.may_turn_its_shell_over(patch, bounds);
-        patch.within(bounds, |other| {
-            is_clear =
-                is_clear && (self.old.contains(&other) || self.spares(patch, other, view.as_ref()));
-        });
-        is_clear
+        let points = outline.chain(old_points).chain([self.point]);
+        let bounds = Aabb::around(points.clone());
+        !self.may_turn_its_shell_over(patch, bounds)
+            && patch.all_reaching(points, bounds, self.point, |other| {
+                self.old.contains(&other) || self.spares(patch, other, view.as_ref())
+            })
     }
 
     fn crosses_itself(&self) -> bool {

@@ -9,6 +9,11 @@ use crate::mesh::half_edges::{NONE, face, next, previous};
 
 /// A collapse may leave a vertex with more faces than this only if one of its ends had as many.
 const MOST_FACES: usize = 32;
+/// A vertex with more faces than these takes part in no collapse, and in no move. The tests of an
+/// edit are quadratic in its faces, and a collapse is tried for every spoke. Collapses along the rim
+/// of such a fan bring it below the limits.
+const MOST_TO_COLLAPSE: usize = 64;
+const MOST_TO_MOVE: usize = 512;
 
 /// It is planned, placed, tested, and only then applied.
 pub(in crate::finish) struct Edit<F> {
@@ -42,17 +47,26 @@ impl<F: Copy> Edit<F> {
         Self { centre: NONE, point: Vec3::zeros(), shell: 0, gone: None, old, blades, ends: None }
     }
 
-    /// Moves a free vertex.
-    pub(in crate::finish) fn plan_move<V: Copy>(&mut self, patch: &Patch<V, F>, vertex: u32) {
+    /// Moves a free vertex. Returns `false` if it has too many faces.
+    pub(in crate::finish) fn plan_move<V: Copy>(
+        &mut self,
+        patch: &Patch<V, F>,
+        vertex: u32,
+    ) -> bool {
         self.begin(patch, vertex, vertex);
         for spoke in patch.fan(vertex) {
+            if self.old.len() == MOST_TO_MOVE {
+                return false;
+            }
             self.old.push(face(spoke));
             self.add_blade(patch, next(spoke));
         }
         self.open_at_gap();
+        true
     }
 
-    /// Makes the free ends of an edge one. Returns `false` if that would change the topology.
+    /// Makes the free ends of an edge one. Returns `false` if that would change the topology, or if
+    /// an end has too many faces.
     pub(in crate::finish) fn plan_collapse<V: Copy>(
         &mut self,
         patch: &Patch<V, F>,
@@ -66,7 +80,10 @@ impl<F: Copy> Edit<F> {
         let (squashed, mut most, mut rims) = (self.old.len(), MOST_FACES, 0);
         for first in [edge, next(edge)] {
             let before = self.blades.len();
-            for spoke in patch.fan_from(first) {
+            for (count, spoke) in patch.fan_from(first).enumerate() {
+                if count == MOST_TO_COLLAPSE {
+                    return false;
+                }
                 rims += usize::from(patch.twin(spoke) == NONE);
                 if !self.old[..squashed].contains(&face(spoke)) {
                     self.old.push(face(spoke));

@@ -13,3 +13,6 @@ mod shape;
 pub(super) use draft::{Draft, Face, Parts, Reach};
 pub(super) use edit::Edit;
 pub(super) use patch::Patch;
+
+/// How many edits are tried between checks for cancellation. One at a hub can take milliseconds.
+pub(super) const TRIES_PER_CHECK: usize = 16;

@@ -54,7 +54,8 @@ impl<V: Copy, F: Copy> Patch<V, F> {
         let (mut exits, mut is_free) = (vec![NONE; vertices], vec![true; vertices]);
         (0..).zip(&tails).for_each(|(edge, &tail)| exits[tail as usize] = edge);
         tails[3 * own_faces..].iter().for_each(|&tail| is_free[tail as usize] = false);
-        let placed = |face: usize| parts.placed(parts.faces[face].corners);
+        let (points, corners) = (&parts.points, tails.as_chunks::<3>().0);
+        let placed = |face: usize| corners[face].map(|corner| points[corner as usize]);
         let index = TriangleIndex::over(faces, placed, control)?;
         Ok(Self {
             span: [0; 3],
@@ -167,15 +168,33 @@ impl<V: Copy, F: Copy> Patch<V, F> {
         edge
     }
 
-    /// A half of the edge between two vertices of this cell.
+    /// The half edge from one free vertex to another, or the one back if a rim has only that. Either
+    /// fan would tell, so both are walked in step, which spares the long one of a hub.
     pub(in crate::finish) fn edge(&self, [from, to]: [u32; 2]) -> Option<u32> {
-        let leaving = |from: u32, to: u32| self.fan(from).find(|&edge| self.tail(next(edge)) == to);
-        leaving(from, to).or_else(|| leaving(to, from))
+        let towards = |spoke: u32, end: u32| {
+            let arriving = previous(spoke);
+            let leaving = Some(spoke).filter(|&spoke| self.tail(next(spoke)) == end);
+            leaving.or(Some(arriving).filter(|&arriving| self.tail(arriving) == end))
+        };
+        let mut spokes = self.fan(from).zip(self.fan(to));
+        let half =
+            spokes.find_map(|(own, other)| towards(own, to).or_else(|| towards(other, from)))?;
+        Some(if self.tail(half) == from || self.twin(half) == NONE {
+            half
+        } else {
+            self.twin(half)
+        })
     }
 
-    /// Gives every face that touches a box, and some that do not.
-    pub(super) fn within(&self, bounds: Aabb, mut found: impl FnMut(u32)) {
-        self.index.within(bounds, &mut |first| self.chain(first).for_each(&mut found));
+    /// As [`TriangleIndex::all_reaching`], for the faces that are there now.
+    pub(super) fn all_reaching(
+        &self,
+        points: impl Iterator<Item = Vec3>,
+        bounds: Aabb,
+        watched: Vec3,
+        mut passes: impl FnMut(u32) -> bool,
+    ) -> bool {
+        self.index.all_reaching(points, bounds, watched, |first| self.chain(first).all(&mut passes))
     }
 
     fn chain(&self, first: u32) -> impl Iterator<Item = u32> {
@@ -201,6 +220,7 @@ impl<V: Copy, F: Copy> Patch<V, F> {
         for blade in &edit.blades {
             let slot = self.slot_for(blade.was, blade.face);
             (self.parts.faces[slot], self.normals[slot]) = (blade.face, blade.normal);
+            self.index.admit(self.places[self.chains[slot][0] as usize], &blade.triangle);
             let spoke = 3 * slot as u32;
             (spoke..)
                 .zip(blade.face.corners)

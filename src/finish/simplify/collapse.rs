@@ -8,7 +8,7 @@ use super::quadric::Quadric;
 use super::track::UP_BITS;
 use crate::control::Control;
 use crate::error::Result;
-use crate::finish::editing::{Edit, Parts, Patch};
+use crate::finish::editing::{Edit, Parts, Patch, TRIES_PER_CHECK};
 use crate::finish::original::Original;
 use crate::math::Vec3;
 use crate::mesh::half_edges::NONE;
@@ -127,7 +127,7 @@ impl<'a, 'b> Collapser<'a, 'b> {
                 continue;
             }
             tries += 1;
-            if tries.is_multiple_of(256) {
+            if tries.is_multiple_of(TRIES_PER_CHECK) {
                 control.check()?;
             }
             if let Some(edge) = self.patch.edge(ends)

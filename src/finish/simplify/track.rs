@@ -58,12 +58,14 @@ impl Track {
         self.crossed.clear();
         self.rim_vertices = 0;
         let Some(mark) = mark else { return self.along_rim(original, [from, to], leash) };
-        let ends = [from.min(to), from.max(to)];
-        match original.ring(ends[0]).iter().position(|&neighbour| neighbour == ends[1]) {
+        // A section searches the whole ring that it starts from, so it does not start at a hub.
+        let is_reversed = (original.is_hub(to), to) < (original.is_hub(from), from);
+        let ends = if is_reversed { [to, from] } else { [from, to] };
+        match original.place_in_ring(ends[0], ends[1]) {
             Some(place) => self.along_edge(original, ends, place)?,
             None => self.along_section(original, ends, up_of(mark), leash)?,
         }
-        if to < from {
+        if is_reversed {
             self.reverse(original);
         }
         Some(())
@@ -164,5 +166,5 @@ fn seen_from(point: Vec3, start: Vec3, leftward: Vec3) -> (Vec3, f64) {
 }
 
 fn wedge_of(original: &Original, vertex: u32, exit: u32) -> Option<usize> {
-    original.exits(vertex).iter().position(|&other| other == exit)
+    original.place_in_ring(vertex, original.tail(next(exit)))
 }

@@ -8,7 +8,7 @@ mod flow;
 use flow::Flow;
 
 use super::creases::{Creases, Sharpness};
-use super::editing::{Draft, Edit, Patch, Reach};
+use super::editing::{Draft, Edit, Patch, Reach, TRIES_PER_CHECK};
 use super::original::Original;
 use crate::control::Control;
 use crate::error::Result;
@@ -96,13 +96,12 @@ fn approach(patch: &mut Patch<Goal, ()>, targets: &[Vec3], control: &Control) ->
     let mut edit = Edit::new();
     for vertex in (0..SWEEPS).flat_map(|_| 0..patch.parts.points.len() as u32).collect::<Vec<_>>() {
         let goal = patch.parts.data[vertex as usize];
-        if vertex % 1024 == 0 {
+        if (vertex as usize).is_multiple_of(TRIES_PER_CHECK) {
             control.check()?;
         }
-        if goal.is_reached || !patch.is_free(vertex) {
+        if goal.is_reached || !patch.is_free(vertex) || !edit.plan_move(patch, vertex) {
             continue;
         }
-        edit.plan_move(patch, vertex);
         let target = targets[goal.vertex as usize];
         for (point, is_reached) in [(target, true), (target.lerp(&patch.point(vertex), 0.5), false)]
         {

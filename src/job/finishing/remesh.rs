@@ -5,10 +5,12 @@ use utoipa::ToSchema;
 
 use super::{AN_ANGLE, Input, Output, Texture, is_no_angle};
 use crate::error::{Error, Kind, Result};
-use crate::finish::{base_edge_length, isotropic, semi_regular, usual_edge_length};
+use crate::finish::{
+    base_edge_length, isotropic, remeshing_error, semi_regular, usual_edge_length,
+};
 use crate::job::faults;
 use crate::job::journal::Journal;
-use crate::mesh::{Mesh, Survey, distance_bound};
+use crate::mesh::{Mesh, Survey};
 use crate::warning::Warning;
 
 const LEVELS: u32 = 3;
@@ -138,7 +140,7 @@ impl RemeshStage {
                     error
                 }
             })?;
-        let error = distance_bound(input.mesh, &mesh, control)?;
+        let error = remeshing_error(input.original, &mesh, control)?;
         let report = RemeshReport {
             mode: self.mode,
             edge_length,

@@ -6,7 +6,7 @@ mod moves;
 use super::guide::{Guide, Seat, Vertex};
 use crate::control::Control;
 use crate::error::Result;
-use crate::finish::editing::{Edit, Patch};
+use crate::finish::editing::{Edit, Patch, TRIES_PER_CHECK};
 use crate::math::triangle::distance_squared;
 use crate::math::{Vec3, polygon};
 
@@ -44,7 +44,7 @@ impl<'a> Workshop<'a> {
 
     fn check(&mut self) -> Result<()> {
         self.tries += 1;
-        if self.tries.is_multiple_of(256) { self.control.check() } else { Ok(()) }
+        if self.tries.is_multiple_of(TRIES_PER_CHECK) { self.control.check() } else { Ok(()) }
     }
 
     fn data(&self, vertex: u32) -> Vertex {

@@ -73,8 +73,10 @@ impl Workshop<'_> {
         for vertex in 0..self.patch.parts.points.len() as u32 {
             self.check()?;
             let (point, data) = (self.patch.point(vertex), self.data(vertex));
-            if self.patch.is_free(vertex) && data.seat != Seat::Corner {
-                self.edit.plan_move(self.patch, vertex);
+            if self.patch.is_free(vertex)
+                && data.seat != Seat::Corner
+                && self.edit.plan_move(self.patch, vertex)
+            {
                 let spokes =
                     self.edit.blades.iter().map(|blade| (blade.triangle[1] - point).norm());
                 let size = spokes.fold(0.0, f64::max);

@@ -1,0 +1,60 @@
+//! Tests the stages on the long slivers and wide fans that CAD programs export.
+
+use super::tests::{CREASES, assert_within, on, simplified, topology};
+use super::*;
+use crate::control::Control;
+use crate::mesh::testing::*;
+use crate::mesh::{Mesh, Survey, distance_bound};
+
+/// A pipe, a cylinder, and a tilted cylinder with a cavity close under its wall and its cap.
+fn shapes() -> [Mesh; 3] {
+    let ((pipe_points, pipe), (points, cylinder)) = (tilted_pipe(100), capped_cylinder(200));
+    let inner = points.iter().map(|point| point.map(|at| 0.998 * at));
+    let both = Vec::from_iter(points.iter().copied().chain(inner).map(tilted));
+    let cavity = cylinder.iter().map(|&[a, b, c]| [a, c, b].map(|at| at + points.len() as u32));
+    let hollow = Vec::from_iter(cylinder.iter().copied().chain(cavity));
+    [mesh_of(&pipe_points, &pipe), mesh_of(&points, &cylinder), mesh_of(&both, &hollow)]
+}
+
+#[test]
+fn slivers_and_fans_are_simplified_within_the_tolerance() {
+    for before in shapes() {
+        let Simplified { mesh, error } = simplified(&before, Some(0.01), None);
+        assert_eq!(topology(&mesh), topology(&before));
+        assert!(error <= 0.01 && 2 * mesh.triangles().len() < before.triangles().len());
+        assert_within(&before, &mesh, error);
+    }
+}
+
+#[test]
+fn a_budget_removes_the_hub_of_a_wide_fan() {
+    let (points, triangles) = capped_cylinder(300);
+    let Simplified { mesh, .. } = simplified(&mesh_of(&points, &triangles), None, Some(4));
+    assert_eq!((closed_topology(&mesh), mesh.triangles().len()), ((1, 0), 4));
+}
+
+#[test]
+fn slivers_and_fans_are_remeshed_and_the_error_is_bounded() {
+    for (before, length) in shapes().iter().zip([0.25, 0.3, 0.5]) {
+        let mesh = on(before, |original, control| isotropic(original, CREASES, length, control));
+        assert_eq!(topology(&mesh), topology(before));
+        let error = on(before, |original, control| remeshing_error(original, &mesh, control));
+        let direct = distance_bound(before, &mesh, &Control::unlimited()).unwrap();
+        assert!((direct / 1.021..direct * 1.021).contains(&error), "{error}, {direct}");
+    }
+}
+
+#[test]
+fn a_canceled_stage_on_a_wide_fan_says_so() {
+    let ((points, triangles), control) = (capped_cylinder(300), Control::unlimited());
+    let mesh = mesh_of(&points, &triangles);
+    let survey = Survey::of(&mesh, &control).unwrap();
+    let original = Original::new(&mesh, &survey, &control).unwrap();
+    control.cancel();
+    let errors = [
+        simplify(&original, Some(0.01), None, &control).err(),
+        isotropic(&original, CREASES, 0.2, &control).err(),
+        remeshing_error(&original, &mesh, &control).err(),
+    ];
+    assert_eq!(errors.map(|error| error.unwrap().code()), ["canceled"; 3]);
+}
