@@ -61,6 +61,8 @@ impl Carrier {
         let Self::Solid { facets, .. } = self else { return Ok(()) };
         let index = TriangleIndex::of(old, control)?;
         let facet = |triangle: u32| {
+            // The check at the end reports the stop.
+            control.check().ok()?;
             let middle = polygon::centre(&new.placed(triangle));
             let offer = |other: u32| Some(nearest_point(&old.placed(other), middle));
             facets[index.nearest(middle, f64::INFINITY, offer)?.0 as usize]

@@ -6,6 +6,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::tiling::Tiling;
+use crate::error::Result;
 
 /// Whether the surface bends away from the outside along a line, or toward it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
@@ -40,7 +41,9 @@ pub(super) fn chained(
     edges: &[u32],
     kind: Option<Bend>,
     strength: impl Fn(u32) -> Option<f64>,
-) -> Vec<Curve> {
+) -> Result<Vec<Curve>> {
+    // Two sets hold each edge both ways, and a curve holds its point.
+    let _held = tiling.control.budget.reserve::<[u64; 10]>(edges.len(), "the trimmed curves")?;
     let both_ways = edges.iter().map(|&edge| tiling.ends(edge)).flat_map(|[a, b]| [[a, b], [b, a]]);
     let all = BTreeSet::from_iter(both_ways);
     let from = |vertex: u32| all.range([vertex, 0]..=[vertex, u32::MAX]).map(|ends| ends[1]);
@@ -51,6 +54,9 @@ pub(super) fn chained(
         let (mut vertices, mut step) = (vec![start], Some([start, second]));
         while let Some([a, b]) = step.filter(|&[a, b]| left.remove(&[a, b]) && left.remove(&[b, a]))
         {
+            if left.len() % 4096 == 0 {
+                tiling.control.check()?;
+            }
             vertices.push(b);
             step = from(b).find(|&next| next != a && is_midway(b)).map(|next| [b, next]);
         }
@@ -63,5 +69,5 @@ pub(super) fn chained(
             points: points.into_iter().map(Into::into).collect(),
         }));
     }
-    curves
+    Ok(curves)
 }

@@ -11,6 +11,7 @@ mod curves;
 mod cut;
 mod field;
 mod lift;
+mod mend;
 mod ridges;
 mod rim;
 mod sheet;
@@ -135,12 +136,12 @@ impl Operation {
             Self::Sheet { ref by, keeps_inside } => {
                 sheet::part(tiling, by, keeps_inside, tally)?;
                 tiling.unpinch()?;
-                return Ok(curves::chained(tiling, &tiling.cut_edges(), None, |_| None));
+                return curves::chained(tiling, &tiling.cut_edges(), None, |_| None);
             }
             Self::Stripe { ref by, width } => {
                 control.within(0.0..0.4, || sheet::part(tiling, by, true, tally))?;
                 let edges = tiling.cut_edges();
-                let curves = curves::chained(tiling, &edges, None, |_| None);
+                let curves = curves::chained(tiling, &edges, None, |_| None)?;
                 (curves, Vec::from_iter(edges.into_iter().map(|edge| (edge, 0))), width)
             }
             Self::Ridges { width, min_strength } => {
@@ -149,7 +150,7 @@ impl Operation {
                 let (mut curves, mut edges) = (Vec::new(), Vec::new());
                 for (lines, kind) in found.iter().zip(Bend::ALL) {
                     let strength = |vertex: u32| lines.strengths.get(&vertex).copied();
-                    curves.extend(curves::chained(tiling, &lines.edges, Some(kind), strength));
+                    curves.extend(curves::chained(tiling, &lines.edges, Some(kind), strength)?);
                     edges.extend(lines.edges.iter().map(|&edge| (edge, kind as u8)));
                 }
                 (curves, edges, width)

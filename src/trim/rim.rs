@@ -12,7 +12,7 @@ impl Tiling<'_> {
     }
 
     /// Those of the kept tiles that have no kept tile beyond them.
-    fn rim(&self) -> impl Iterator<Item = u32> {
+    pub(super) fn rim(&self) -> impl Iterator<Item = u32> {
         let kept = self.all_tiles().filter(|&tile| self.tile(tile).is_kept);
         kept.flat_map(edges_of).filter(|&edge| self.kept_twin(edge).is_none())
     }

@@ -152,11 +152,15 @@ impl<'a> Tiling<'a> {
     /// The edges that leave the tail of one, that one first.
     pub(super) fn fan(&self, start: u32) -> impl Iterator<Item = u32> {
         let left = move |&edge: &u32| self.twin(previous(edge)).filter(|&edge| edge != start);
-        let right = |&edge: &u32| self.twin(edge).map(next);
+        let right = move |&edge: &u32| self.twin(edge).map(next);
         let leftward = std::iter::successors(Some(start), left);
-        let is_open =
-            leftward.clone().last().is_some_and(|last| self.twin(previous(last)).is_none());
-        leftward.chain(std::iter::successors(right(&start).filter(|_| is_open), right))
+        let ends = leftward.clone();
+        // This walks the whole fan, so it waits until the caller has come that far.
+        let rightward = std::iter::once_with(move || {
+            let is_open = ends.last().is_some_and(|last| self.twin(previous(last)).is_none());
+            std::iter::successors(right(&start).filter(|_| is_open), right)
+        });
+        leftward.chain(rightward.flatten())
     }
 
     /// Ties are broken alike from both sides of an edge.
@@ -188,15 +192,20 @@ impl<'a> Tiling<'a> {
     /// Halves a tile's longest edge, after the longer ones beyond it, as in Rivara's bisection.
     /// Sizes then change gradually, and no angle falls below half the least that there was.
     fn bisect(&mut self, tile: u32, middle: impl Fn(&Self, u32) -> Vec3) -> Result<()> {
-        let mut path = vec![tile];
+        let (mut path, mut steps) = (vec![tile], 0);
         while let Some(&last) = path.last() {
+            steps += 1;
+            if steps % 4096 == 0 {
+                self.control.check()?;
+            }
             let edge = self.longest_edge(last);
             match self.twin(edge) {
                 Some(twin) if self.longest_edge(face(twin)) != twin => path.push(face(twin)),
                 beyond => {
-                    let reached = path.iter().position(|&each| Some(each) == beyond.map(face));
                     self.split(edge, middle(self, edge))?;
-                    path.truncate(reached.unwrap_or(path.len() - 1));
+                    path.pop();
+                    // Of the tiles on the path, only the one before can share this longest edge.
+                    path.pop_if(|before| Some(*before) == beyond.map(face));
                 }
             }
         }
@@ -207,6 +216,9 @@ impl<'a> Tiling<'a> {
     /// the list.
     pub(super) fn split(&mut self, edge: u32, point: Vec3) -> Result<u32> {
         within_limit(3 * self.tiles.len() + 6, "corners")?;
+        if self.vertices.len().is_multiple_of(1024) {
+            self.control.check()?;
+        }
         let (vertex, ends, mark) = (self.vertices.len() as u32, self.ends(edge), self.mark(edge));
         self.vertices.push(Vertex { point, is_new: true, is_on_curve: mark.is_some() })?;
         if let Some(mark) = mark {

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use super::field::{Field, Verdict};
 use super::tiling::{Ends, State, Tiling, edges_of, sorted};
+use crate::control::Reservation;
 use crate::error::Result;
 use crate::math::{Vec3, triangle};
 use crate::mesh::half_edges::{face, next};
@@ -18,7 +19,7 @@ use crate::mesh::half_edges::{face, next};
 /// Of the tolerance, for a chord's distance from the curve.
 const CHORD_SHARE: f64 = 0.7;
 /// For the lists and tables of a cut.
-const BYTES_PER_TILE: usize = 160;
+const BYTES_PER_TILE: usize = 200;
 
 pub(super) type Samples<F> = HashMap<u32, <F as Field>::Sample>;
 
@@ -37,6 +38,7 @@ pub(super) fn cut<F: Field>(
     let (known, roots) = (tiling.tiles.len() as u32, HashMap::default());
     let mut cut = Cut { tiling, field, tiles, known, samples, roots };
     while cut.refine()? {}
+    let _held = cut.reserve()?;
     cut.split_at_roots(mark)?;
     Ok(cut.tiles)
 }
@@ -52,12 +54,15 @@ struct Cut<'a, 'b, F: Field> {
 }
 
 impl<F: Field> Cut<'_, '_, F> {
+    fn reserve(&self) -> Result<Reservation> {
+        self.tiling.control.budget.reserve::<[u8; BYTES_PER_TILE]>(self.tiles.len(), "trimming")
+    }
+
     /// One round. Returns whether any tile was to be examined.
     fn refine(&mut self) -> Result<bool> {
         let is_pending = |&tile: &u32| matches!(self.tiling.tile(tile).state, State::Pending(_));
         let pending = Vec::from_iter(self.tiles.iter().copied().filter(is_pending));
-        let budget = &self.tiling.control.budget;
-        let _held = budget.reserve::<[u8; BYTES_PER_TILE]>(self.tiles.len(), "trimming")?;
+        let _held = self.reserve()?;
         self.sample_corners(&pending)?;
         let verdicts = self.verdicts(&pending)?;
         let crossed =

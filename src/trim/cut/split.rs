@@ -17,8 +17,9 @@ const LEAST_HEIGHT: f64 = 4.0;
 impl<F: Field> Cut<'_, '_, F> {
     /// The end of an edge that stands in for its root, as the triangles between them would be too
     /// low. That may neither close a narrow slit by moving a vertex of another curve into this one,
-    /// nor take a tiny hole's last vertex.
-    fn snapped_end(&self, edge: u32) -> Option<u32> {
+    /// nor take a tiny hole's last vertex. `has_room` remembers the latter test for each vertex, as
+    /// it walks the whole fan.
+    fn snapped_end(&self, edge: u32, has_room: &mut HashMap<u32, bool>) -> Option<u32> {
         let (tiling, ends) = (&*self.tiling, self.tiling.ends(edge));
         let ([from, to], limits) = (tiling.segment(edge), tiling.limits);
         let heights = [Some(edge), tiling.twin(edge)].into_iter().flatten();
@@ -30,7 +31,9 @@ impl<F: Field> Cut<'_, '_, F> {
             let is_pinned = tiling.vertices[end as usize].is_on_curve;
             let most = if is_pinned { 2.0 * limits.grain } else { SNAP_SHARE * limits.tolerance };
             (self.roots[&sorted(ends)] - tiling.point(end)).norm() <= near.min(most)
-                && self.has_room_beside(if end == ends[0] { edge } else { next(edge) })
+                && *has_room.entry(end).or_insert_with(|| {
+                    self.has_room_beside(if end == ends[0] { edge } else { next(edge) })
+                })
         })
     }
 
@@ -46,8 +49,11 @@ impl<F: Field> Cut<'_, '_, F> {
         let is_ready = |&tile: &u32| self.tiling.tile(tile).state == State::Ready;
         let mut ready = Vec::from_iter(self.tiles.iter().copied().filter(is_ready));
         let edges = Vec::from_iter(ready.iter().flat_map(|&tile| self.crossed_edges(tile)));
-        let mut on_curve =
-            HashSet::from_iter(edges.iter().filter_map(|&edge| self.snapped_end(edge)));
+        let (mut on_curve, mut has_room) = (HashSet::default(), HashMap::default());
+        for few in edges.chunks(4096) {
+            self.tiling.control.check()?;
+            on_curve.extend(few.iter().filter_map(|&edge| self.snapped_end(edge, &mut has_room)));
+        }
         let chords = Vec::from_iter(ready.iter().filter_map(|&tile| self.chord(tile)));
         let mut stand_ins: HashMap<Ends, Option<u32>> = HashMap::default();
         for ends in edges.iter().map(|&edge| sorted(self.tiling.ends(edge))) {

@@ -14,6 +14,9 @@ use crate::trim::tiling::Tiling;
 
 /// A group this small is not worth more boxes.
 const FEW_TILES: usize = 16;
+/// Groups are divided at most this often, which bounds the stack. Even tiles take a third as many
+/// steps, and a group that stays large only costs time.
+const MAX_DEPTH: usize = 32;
 /// More than float32 rounds a coordinate by, in the scene's units.
 const ROUNDING: f64 = 1e-6;
 
@@ -57,21 +60,24 @@ impl Sieve<'_> {
             Item { tile, min: min.cast(), max: max.cast() }
         };
         let mut items: Vec<Item> = tiles.par_iter().map(item).collect();
-        self.narrow(around(&items), &mut items, doubt, tiling.control)
+        self.narrow(&mut items, doubt, MAX_DEPTH, tiling.control)
     }
 
+    /// Divides a group at the middle of its tiles' centres. The middle of its box would part only a
+    /// few tiles at a time from a fan, whose boxes all reach the hub.
     fn narrow(
         &self,
-        bounds: Aabb,
         items: &mut [Item],
         doubt: Doubt,
+        depth_left: usize,
         control: &Control,
     ) -> Result<Groups> {
         control.check()?;
+        let twice_centre = |item: &Item| (item.min + item.max).cast::<f64>();
+        let middle = Aabb::around(items.iter().map(twice_centre)).centre();
         let mut groups = vec![items];
         for axis in 0..3 {
-            let middle = (bounds.min[axis] + bounds.max[axis]) as f32;
-            let is_low = |item: &Item| item.min[axis] + item.max[axis] < middle;
+            let is_low = |item: &Item| f64::from(item.min[axis] + item.max[axis]) < middle[axis];
             groups = groups.into_iter().flat_map(|group| parted(group, is_low)).collect();
         }
         groups.retain(|group| !group.is_empty());
@@ -83,13 +89,13 @@ impl Sieve<'_> {
         let ranges = Vec::from_iter(doubt.surfaces.iter().map(range));
         self.tally.evaluated(ranges.len() * groups.len());
 
-        let is_parted = groups.len() > 1;
+        let may_go_on = groups.len() > 1 && depth_left > 0;
         let found = groups.into_par_iter().zip(0..LANES).map(|(group, lane)| {
             let side =
                 |index: usize| Some(ranges[index].at(lane)).filter(|range| !range.contains(0.0));
             let doubt = doubt.knowing(|index| side(index).map(|range| range.hi < 0.0));
-            if is_parted && group.len() > FEW_TILES && !doubt.surfaces.is_empty() {
-                return self.narrow(boxes[lane], group, doubt, control);
+            if may_go_on && group.len() > FEW_TILES && !doubt.surfaces.is_empty() {
+                return self.narrow(group, doubt, depth_left - 1, control);
             }
             Ok(vec![(group.iter().map(|item| item.tile).collect(), doubt)])
         });

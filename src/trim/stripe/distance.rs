@@ -95,7 +95,10 @@ impl Distances {
 impl Front<'_> {
     fn start(&mut self, edges: &[(u32, u8)]) -> Result<()> {
         let tiling = self.tiling;
-        for &(edge, mark) in edges {
+        for (count, &(edge, mark)) in edges.iter().enumerate() {
+            if count % 4096 == 0 {
+                tiling.control.check()?;
+            }
             self.arrive(edge, (0.0, mark), Vec3::zeros());
             self.arrive(next(edge), (0.0, mark), Vec3::zeros());
             for edge in [Some(edge), tiling.twin(edge)].into_iter().flatten() {
