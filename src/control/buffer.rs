@@ -16,7 +16,7 @@ pub(crate) struct Buffer<T> {
     storage: Storage,
     len: usize,
     element: PhantomData<T>,
-    _reservation: Reservation,
+    _reservations: (Reservation, Option<Reservation>),
 }
 
 enum Storage {
@@ -31,17 +31,20 @@ impl<T: Pod> Buffer<T> {
         let refused =
             || Kind::MemoryLimit.error(format!("the system has no memory left for {purpose}"));
         let bytes = len.checked_mul(size_of::<T>()).ok_or_else(refused)?;
+        let mut padding = None;
         let storage = if bytes < HUGE_PAGE / 2 {
             Storage::Heap(vec![0; bytes.div_ceil(8)])
         } else {
             let rounded = bytes.checked_next_multiple_of(HUGE_PAGE).ok_or_else(refused)?;
+            // The last huge page becomes resident as a whole.
+            padding = Some(budget.reserve::<u8>(rounded - bytes, purpose)?);
             let map = MmapMut::map_anon(rounded).map_err(|_| refused())?;
             // Only a hint: small pages work too.
             #[cfg(target_os = "linux")]
             let _ = map.advise(memmap2::Advice::HugePage);
             Storage::HugePages(map)
         };
-        Ok(Self { storage, len, element: PhantomData, _reservation: reservation })
+        Ok(Self { storage, len, element: PhantomData, _reservations: (reservation, padding) })
     }
 
     pub(crate) fn copy_of(values: &[T], budget: &Budget, purpose: &str) -> Result<Self> {

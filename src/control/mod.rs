@@ -2,7 +2,9 @@
 
 mod budget;
 mod buffer;
+mod charges;
 mod list;
+mod queue;
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
@@ -11,7 +13,9 @@ use std::time::{Duration, Instant};
 
 pub(crate) use budget::{Budget, Ledger, Reservation};
 pub(crate) use buffer::Buffer;
+pub(crate) use charges::Charges;
 pub(crate) use list::List;
+pub(crate) use queue::map_queued;
 
 use crate::error::{Kind, Result};
 

@@ -1,6 +1,6 @@
 //! Closed polygons in space.
 
-use super::Vec3;
+use super::{Aabb, Vec3};
 
 pub(crate) fn sides<T: Copy>(ring: &[T]) -> impl Iterator<Item = [T; 2]> + Clone {
     (0..ring.len()).map(|n| [ring[n], ring[(n + 1) % ring.len()]])
@@ -36,7 +36,27 @@ pub(crate) fn linking_number(first: &[Vec3], second: &[Vec3]) -> i32 {
         if crosses && is_over() { if at_a > 0.0 { 1 } else { -1 } } else { 0 }
     };
     let (first, second) = (seen(first), Vec::from_iter(sides(&seen(second))));
-    sides(&first).map(|own| second.iter().map(|&other| crossing(own, other)).sum::<i32>()).sum()
+    // Boxes around ever longer runs of sides spare a test of every pair.
+    const RUN: usize = 8;
+    let shadow = |side: &[Vec3; 2]| Aabb::around(side.map(|end| Vec3::new(end.x, end.y, 0.0)));
+    let mut levels = vec![Vec::from_iter(second.iter().map(shadow))];
+    while let Some(last) = levels.last().filter(|last| last.len() > 1) {
+        let around = |run: &[Aabb]| run.iter().fold(Aabb::EMPTY, |all, &each| all.union(each));
+        levels.push(last.chunks(RUN).map(around).collect());
+    }
+    let (mut sum, mut pending) = (0, Vec::new());
+    for own in sides(&first) {
+        let bounds = shadow(&own);
+        pending.push((levels.len() - 1, 0));
+        while let Some((level, index)) = pending.pop() {
+            match levels[level].get(index).filter(|run| run.overlaps(&bounds)) {
+                Some(_) if level == 0 => sum += crossing(own, second[index]),
+                Some(_) => pending.extend((0..RUN).map(|part| (level - 1, RUN * index + part))),
+                None => {}
+            }
+        }
+    }
+    sum
 }
 
 /// The part of a convex polygon where a linear function is not above zero.
@@ -65,5 +85,19 @@ mod tests {
         assert_eq!(linking_number(&flat, &upright(2.001)), 0);
         assert_eq!((length(&flat), centre(&flat)), (8.0, Vec3::new(1.0, 1.0, 0.0)));
         assert_eq!(area_vector(&flat), Vec3::new(0.0, 0.0, 4.0));
+    }
+
+    #[test]
+    fn a_coil_links_a_circle_once_for_each_turn() {
+        let coil = |radius: f64| {
+            let point = |step: u32| {
+                let angle = std::f64::consts::TAU * f64::from(step) / 3001.0;
+                let (up, out) = (7.0 * angle).sin_cos();
+                Vec3::new(angle.cos(), angle.sin(), 0.0) * (2.0 + radius * out)
+                    + Vec3::z() * (radius * up)
+            };
+            Vec::from_iter((0..3001).map(point))
+        };
+        assert_eq!(linking_number(&coil(0.0), &coil(0.5)).abs(), 7);
     }
 }

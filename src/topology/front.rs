@@ -11,7 +11,7 @@ use std::ops::Range;
 use foldhash::HashMap;
 
 use super::surface::Surface;
-use crate::control::{Control, List};
+use crate::control::{Charges, Control, List};
 use crate::error::Result;
 use crate::mesh::half_edges::NONE;
 
@@ -59,6 +59,9 @@ pub(super) struct Front<'a> {
     ways: List<Way>,
     /// A distance's bits, then a place.
     queue: BinaryHeap<Reverse<u64>>,
+    /// The room of `site_of` and `queue`, which is enough for `charged_sites`.
+    charges: Charges,
+    charged_sites: usize,
 }
 
 impl<'a> Front<'a> {
@@ -74,6 +77,8 @@ impl<'a> Front<'a> {
             room: share.min(MAX_STEPS),
             ways: List::new(budget, PURPOSE),
             queue: BinaryHeap::new(),
+            charges: Charges::new(budget, PURPOSE),
+            charged_sites: 0,
         }
     }
 
@@ -99,6 +104,9 @@ impl<'a> Front<'a> {
             Entry::Vacant(slot) => {
                 if self.sites.len().is_multiple_of(SITES_PER_CHECK) {
                     self.control.check()?;
+                    let more = self.sites.len().saturating_sub(self.charged_sites);
+                    self.charges.add::<[u64; 3]>(more)?;
+                    self.charged_sites += more;
                 }
                 self.sites.push(Site { vertex, place: NONE, steps: 0..0 })?;
                 Ok(*slot.insert(self.sites.len() as u32 - 1))
@@ -131,11 +139,20 @@ impl<'a> Front<'a> {
         self.offer(Way { site: step.site, parent, distance, is_settled: false, class })
     }
 
+    /// Goes on from a settled place to a vertex at the same point.
+    pub(super) fn jump(&mut self, parent: u32, vertex: u32) -> Result<()> {
+        let site = self.site(vertex)?;
+        self.take(parent, Step { edge: NONE, length: 0.0, site }, 0).map(drop)
+    }
+
     /// The place of the nearest vertex that is not settled yet, if it is within the radius, and the
     /// numbers of its steps. They hold until the next is settled.
     #[inline(always)]
     pub(super) fn settle(&mut self, radius: f64) -> Result<Option<(u32, Range<u32>)>> {
         while let Some(Reverse(key)) = self.queue.pop() {
+            if (key as u32 as usize + 1).is_multiple_of(SITES_PER_CHECK) {
+                self.control.check()?;
+            }
             let way = &mut self.ways[key as u32 as usize];
             if std::mem::replace(&mut way.is_settled, true) {
                 continue;

@@ -4,6 +4,7 @@
 //! way through them. Where that way bends around a vertex whose other side is shorter, it changes
 //! sides.
 
+use std::collections::VecDeque;
 use std::f64::consts::PI;
 
 use nalgebra::Vector2;
@@ -34,6 +35,7 @@ pub(super) fn tighten(
             break;
         }
         control.check()?;
+        let _held = control.budget.reserve::<[u64; 16]>(gates.len(), "pulling a loop taut")?;
         pull(surface, &mut gates);
         let now = length(&gates);
         idle = if now < least * (1.0 - LEAST_GAIN) { 0 } else { idle + 1 };
@@ -73,8 +75,8 @@ fn pull(surface: &Surface, gates: &mut [Gate]) {
     };
     let (mut apex, mut from) = (held(flat[0]), 0);
     flat[count] = [held(flat[count]); 2];
-    while from < count {
-        let (to, corner) = next_corner(&flat, apex, from);
+    for (to, corner) in corners(&flat, apex) {
+        let to = to.max(from);
         for index in from + 1..count.min(to + 1) {
             let [right, left] = flat[index];
             let share =
@@ -90,27 +92,42 @@ fn pull(surface: &Surface, gates: &mut [Gate]) {
     }
 }
 
-/// Narrows the view from the apex gate by gate, until one of its sides hides the next gate.
-fn next_corner(flat: &[[Vec2; 2]], apex: Vec2, from: usize) -> (usize, Vec2) {
-    let mut view: [Option<(usize, Vec2)>; 2] = [None; 2];
-    for (index, ends) in flat.iter().enumerate().skip(from + 1) {
-        if ends.contains(&apex) {
-            view = [None; 2];
-            continue;
-        }
-        for (side, inward) in [(0, 1.0), (1, -1.0)] {
-            let turn = |(_, edge): (usize, Vec2)| inward * (edge - apex).perp(&(ends[side] - apex));
-            if view[side].is_none_or(|own| turn(own) >= 0.0) {
-                if let Some(other) =
-                    view[1 - side].filter(|&other| other.0 < index && turn(other) > 0.0)
-                {
-                    return other;
-                }
-                view[side] = Some((index, ends[side]));
+/// The points at which the shortest way through the gates bends, and then its end. Each comes with
+/// the first gate that it is an end of.
+///
+/// This is Lee and Preparata's funnel. It keeps the ways to both ends of the latest gate, so that
+/// it looks at each gate once, even along a fine arc where the way bends at every vertex.
+fn corners(flat: &[[Vec2; 2]], start: Vec2) -> Vec<(usize, Vec2)> {
+    let (mut apex, mut found, last) = (start, Vec::new(), flat.len() - 1);
+    let (mut chains, mut latest) =
+        ([VecDeque::<(usize, Vec2)>::new(), VecDeque::new()], [start; 2]);
+    for (index, ends) in flat.iter().enumerate().skip(1) {
+        // The last gate is a single point, which the right side leads to.
+        for (side, inward) in [(0, 1.0), (1, -1.0)].into_iter().take(1 + usize::from(index < last))
+        {
+            let end = ends[side];
+            if std::mem::replace(&mut latest[side], end) == end {
+                continue;
             }
+            let turn = |from: Vec2, to: Vec2| inward * (to - from).perp(&(end - from));
+            while let Some(&(_, tip)) = chains[side].back() {
+                let before = chains[side].iter().nth_back(1).map_or(apex, |before| before.1);
+                if turn(before, tip) < 0.0 {
+                    break;
+                }
+                chains[side].pop_back();
+            }
+            while chains[side].is_empty()
+                && let Some(corner) = chains[1 - side].pop_front_if(|next| turn(apex, next.1) > 0.0)
+            {
+                apex = corner.1;
+                found.push(corner);
+            }
+            chains[side].push_back((index, end));
         }
     }
-    (flat.len() - 1, flat[flat.len() - 1][0])
+    found.extend(chains[0].iter().copied().chain([(last, flat[last][0])]));
+    found
 }
 
 /// Passes on the other side of each vertex where that turns by less than half a circle.

@@ -1,8 +1,7 @@
 //! Every handle of a surface, with its two loops.
 //!
 //! The shortest loops that do not separate are cut open, scale by scale, until none is left. Each
-//! gets a partner that crosses it once and crosses no loop cut before it, which makes all the loops
-//! independent.
+//! then gets a partner that crosses it once, such that all the loops are independent.
 
 use foldhash::HashSet;
 use rayon::prelude::*;
@@ -11,17 +10,19 @@ use utoipa::ToSchema;
 
 use super::classes::Classes;
 use super::goal::Wanted;
-use super::search::{self, GROWTH, Ring, Search};
+use super::partners::{Cut, partners};
+use super::search::{self, GROWTH, Ring};
 use super::shortcuts::Finer;
 use super::strip::{self, Gate};
 use super::surface::Surface;
 use super::{Sweep, geodesic, leaves_whole};
-use crate::control::Control;
+use crate::control::{Charges, Control, Reservation};
 use crate::error::Result;
 use crate::math::{UnionFind, Vec3, polygon};
 use crate::mesh::half_edges::face;
 use crate::mesh::{Mesh, Survey};
 
+const PURPOSE: &str = "finding the handles";
 /// On the mesh of a grid, a loop along edges is at most about this much longer than when taut.
 const ZIGZAG: f64 = 1.5;
 
@@ -62,6 +63,8 @@ pub(crate) fn measure_handles(
 ) -> Result<Vec<[MeasuredLoop; 2]>> {
     let extent = if matches!(sweep, Sweep::Height(_)) { Extent::AllOfGrid } else { Extent::All };
     let (surface, handles) = find(mesh, extent, control)?;
+    let gates = handles.iter().flat_map(|handle| &handle.loops).map(|each| each.gates.len() + 2);
+    let _held = control.budget.reserve::<Vec3>(gates.sum(), PURPOSE)?;
     let measure = |handle: &Handle| {
         let [first, second] = &handle.loops[..] else { return None };
         let closure = handle.closure(&surface).on(survey);
@@ -72,7 +75,10 @@ pub(crate) fn measure_handles(
             MeasuredLoop { length: each.length, closes_by, points }
         }))
     };
-    Ok(handles.par_iter().filter_map(measure).collect())
+    handles
+        .par_iter()
+        .filter_map(|each| control.check().map(|()| measure(each)).transpose())
+        .collect()
 }
 
 #[derive(Clone, Copy)]
@@ -96,6 +102,7 @@ pub(super) struct Loop {
     /// The ring pulled taut.
     pub(super) gates: Vec<Gate>,
     pub(super) length: f64,
+    _held: Reservation,
 }
 
 impl Loop {
@@ -110,7 +117,9 @@ impl Loop {
         control: &Control,
     ) -> Result<Self> {
         let gates = geodesic::tighten(surface, gates, control)?;
-        Ok(Self { length: polygon::length(&strip::points(surface, &gates)), ring, gates })
+        let bytes = size_of::<Self>() + size_of_val(&ring[..]) + size_of_val(&gates[..]);
+        let _held = control.budget.reserve::<u8>(bytes, PURPOSE)?;
+        Ok(Self { length: polygon::length(&strip::points(surface, &gates)), ring, gates, _held })
     }
 
     pub(super) fn points(&self, surface: &Surface) -> Vec<Vec3> {
@@ -151,8 +160,10 @@ pub(super) fn find<'a>(
         _ => None,
     };
     let searched = finer.as_ref().map_or(mesh, |finer| &finer.mesh);
-    let rings =
-        control.within(0.0..0.8, || cut_open(Surface::of(searched, control)?, extent, control))?;
+    let charges = Charges::new(&control.budget, PURPOSE);
+    let rings = control.within(0.0..0.8, || {
+        cut_open(Surface::of(searched, control)?, extent, &charges, control)
+    })?;
     let (surface, meter) = (Surface::of(mesh, control)?, control.meter(0.8..1.0, rings.len()));
     let fine_surface = finer.as_ref().map(|finer| Surface::of(&finer.mesh, control)).transpose()?;
     let handle = |rings: Vec<Vec<u32>>| {
@@ -175,14 +186,19 @@ pub(super) fn find<'a>(
 }
 
 /// The rings of each handle, in the mesh's own vertices.
-fn cut_open(mut surface: Surface, extent: Extent, control: &Control) -> Result<Vec<Vec<Vec<u32>>>> {
+fn cut_open(
+    mut surface: Surface,
+    extent: Extent,
+    charges: &Charges,
+    control: &Control,
+) -> Result<Vec<Vec<Vec<u32>>>> {
     let mut classes = Classes::of(&surface, control)?;
-    let meter = control.meter(0.0..1.0, classes.genus as usize);
-    let (mut scale, mut found) = (search::first_scale(&surface, &classes), Vec::new());
+    let meter = control.meter(0.0..0.6, classes.genus as usize);
+    let (mut scale, mut cuts) = (search::first_scale(&surface, &classes), Vec::new());
     let (mut last_scale, reach) = match extent {
-        Extent::All | Extent::AllOfGrid => (f64::MAX, f64::INFINITY),
-        Extent::Smallest(Wanted::Below(size), _) => (ZIGZAG * size, ZIGZAG),
-        Extent::Smallest(Wanted::DownTo(_), _) => (f64::MAX, ZIGZAG),
+        Extent::All | Extent::AllOfGrid => (f64::MAX, None),
+        Extent::Smallest(Wanted::Below(size), _) => (ZIGZAG * size, Some(ZIGZAG)),
+        Extent::Smallest(Wanted::DownTo(_), _) => (f64::MAX, Some(ZIGZAG)),
     };
     while classes.genus > 0 {
         let rings = search::short_rings(&surface, &classes, scale, control)?;
@@ -194,18 +210,22 @@ fn cut_open(mut surface: Surface, extent: Extent, control: &Control) -> Result<V
             continue;
         }
         for Ring { vertices, length, .. } in independent(&surface, rings, control)? {
-            let partner = Search::new(&surface, control).transverse(&vertices, reach * length)?;
-            let in_mesh = |ring: &Vec<u32>| ring.iter().map(|&each| surface.origin(each)).collect();
-            found.push([&vertices].into_iter().chain(&partner).map(in_mesh).collect());
-            surface.cut(&vertices)?;
+            // The lists themselves take about as much as 48 vertices.
+            charges.add::<u32>(48 + vertices.len())?;
+            let ring = vertices.iter().map(|&each| surface.origin(each)).collect();
+            cuts.push(Cut { ring, length, seam: surface.cut(&vertices)? });
             meter.advance(1)?;
-            if matches!(extent, Extent::Smallest(_, count) if found.len() == count) {
+            if matches!(extent, Extent::Smallest(_, count) if cuts.len() == count) {
                 last_scale = last_scale.min(ZIGZAG * length);
             }
         }
         classes = Classes::of(&surface, control)?;
     }
-    Ok(found)
+    drop(classes);
+    let partners =
+        control.within(0.6..1.0, || partners(&surface, &cuts, reach, charges, control))?;
+    let rings = |(cut, partner): (Cut, _)| [cut.ring].into_iter().chain(partner).collect();
+    Ok(cuts.into_iter().zip(partners).map(rings).collect())
 }
 
 /// Of rings that come shortest first, those that can all be cut without separating anything.
@@ -220,7 +240,7 @@ fn independent(surface: &Surface, mut rings: Vec<Ring>, control: &Control) -> Re
         return Ok(rings);
     }
     let faces = surface.face_count();
-    let _held = control.budget.reserve::<[u8; 5]>(faces, "finding the handles")?;
+    let _held = control.budget.reserve::<[u8; 5]>(faces, PURPOSE)?;
     let mut walls = vec![0_u8; faces];
     for edge in rings.iter().flat_map(|ring| surface.edges_along(&ring.vertices)) {
         for edge in [edge, surface.twin(edge)] {

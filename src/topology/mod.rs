@@ -11,6 +11,7 @@ mod geodesic;
 mod goal;
 mod handles;
 pub(crate) mod mesh;
+mod partners;
 mod reeb;
 mod search;
 mod shortcuts;

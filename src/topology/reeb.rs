@@ -5,12 +5,13 @@
 //! edges, so that no ribbon has one and the graph's cycles are the surface's handles.
 
 use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::surface::Surface;
 use super::sweep::{Sweep, distances, layers, usual_step};
-use crate::control::{Control, List};
+use crate::control::{Charges, Control, List};
 use crate::error::{Kind, Result};
 use crate::math::{Aabb, UnionFind, polygon};
 use crate::mesh::Mesh;
@@ -55,7 +56,7 @@ impl ReebGraph {
         (0..3 * faces as u32)
             .filter(|&edge| key(edge) > key(surface.twin(edge)))
             .try_for_each(|edge| seams.push(edge))?;
-        seams.sort_unstable_by_key(|&edge| key(edge));
+        seams.par_sort_unstable_by_key(|&edge| key(edge));
 
         let mut front = Front {
             surface: &surface,
@@ -63,6 +64,7 @@ impl ReebGraph {
             contour_at: List::filled(NONE, 3 * faces, budget, PURPOSE)?,
             is_glued: List::filled(false, 3 * faces, budget, PURPOSE)?,
             rims: HashMap::default(),
+            charges: Charges::new(budget, PURPOSE),
         };
         let meter = control.meter(0.0..1.0, seams.len());
         for level in seams.chunk_by(|&a, &b| key(a).0 == key(b).0) {
@@ -84,6 +86,7 @@ struct Front<'a> {
     is_glued: List<bool>,
     /// The half edges of the contours that no ribbon has taken up yet.
     rims: HashMap<u32, Vec<u32>>,
+    charges: Charges,
 }
 
 /// What a seam joins.
@@ -101,10 +104,11 @@ impl Front<'_> {
         })
     }
 
-    /// Glues some seams, as one ribbon for each connected group of them.
+    /// Glues some seams, as one ribbon for each connected group of them. It recurses on halves, so at
+    /// most 32 deep.
     fn advance(&mut self, seams: &[u32], level: u32, control: &Control) -> Result<()> {
         control.check()?;
-        let _held = control.budget.reserve::<[u32; 16]>(seams.len(), PURPOSE)?;
+        let _held = control.budget.reserve::<[u32; 24]>(seams.len(), PURPOSE)?;
         let (mut numbers, groups) = (HashMap::default(), UnionFind::new(2 * seams.len()));
         let mut numbered = Vec::from_iter(seams.iter().map(|&seam| {
             let [a, b] = self.pieces(seam).map(|piece| {
@@ -118,7 +122,11 @@ impl Front<'_> {
         numbered.sort_by_key(|&(group, _)| group);
         for group in numbered.chunk_by(|a, b| a.0 == b.0) {
             let seams = Vec::from_iter(group.iter().map(|&(_, seam)| seam));
-            if !self.add_ribbon(&seams, level) {
+            let nodes = self.graph.nodes.len();
+            if self.add_ribbon(&seams, level) {
+                self.charges.add::<(ReebNode, [u32; 4])>(self.graph.nodes.len() - nodes)?;
+                control.check()?;
+            } else {
                 let (first, second) = seams.split_at(seams.len() / 2);
                 self.advance(first, level, control)?;
                 self.advance(second, level, control)?;

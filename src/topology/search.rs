@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::classes::Classes;
 use super::front::Front;
 use super::surface::Surface;
-use crate::control::Control;
+use crate::control::{Charges, Control};
 use crate::error::Result;
 use crate::math::polygon;
 use crate::mesh::half_edges::NONE;
@@ -84,13 +84,18 @@ fn rings(
     control: &Control,
 ) -> Result<Vec<Ring>> {
     let new_search = || Search::new(surface, control);
+    let charges = Charges::new(&control.budget, "the search for loops");
     let near = |search: &mut Search, edges: &[u32]| {
         search.covered.clear();
         let mut rings = Vec::new();
         for &edge in edges {
             let ends = [surface.tail(edge), surface.head(edge)];
             if !ends.iter().any(|end| surface.is_hub(*end) || search.covered.contains(end)) {
-                rings.extend(search.rings_from(ends[0], classes, reach, None)?);
+                for ring in search.rings_from(ends[0], classes, reach, None)? {
+                    // A ring is in two lists at once, and its own may be half empty.
+                    charges.add::<u8>(2 * (size_of::<Ring>() + size_of_val(&ring.vertices[..])))?;
+                    rings.push(ring);
+                }
             }
         }
         Ok(rings)
@@ -211,13 +216,17 @@ impl<'a> Search<'a> {
         }
         Ok(best.map(|(place, end)| {
             let mut vertices = front.trail(place);
-            let [from, to] = [vertices[vertices.len() - 1], end]
-                .map(|vertex| ring.iter().position(|&each| each == vertex).unwrap_or(0));
-            let (count, ahead) = (ring.len(), (to + ring.len() - from) % ring.len());
-            let (steps, stride) =
-                if 2 * ahead <= count { (ahead, 1) } else { (count - ahead, count - 1) };
-            vertices.extend((1..=steps).map(|step| ring[(from + step * stride) % count]));
+            vertices.extend(arc(ring, vertices[vertices.len() - 1], end));
             vertices
         }))
     }
+}
+
+/// The vertices of a ring after one of them and up to another, the way round that has fewer.
+pub(super) fn arc(ring: &[u32], from: u32, to: u32) -> impl Iterator<Item = u32> + use<'_> {
+    let [from, to] =
+        [from, to].map(|vertex| ring.iter().position(|&each| each == vertex).unwrap_or(0));
+    let (count, ahead) = (ring.len(), (to + ring.len() - from) % ring.len());
+    let (steps, stride) = if 2 * ahead <= count { (ahead, 1) } else { (count - ahead, count - 1) };
+    (1..=steps).map(move |step| ring[(from + step * stride) % count])
 }

@@ -5,24 +5,32 @@
 
 use std::collections::BTreeMap;
 
+use foldhash::HashSet;
 use rayon::prelude::*;
 
 use super::classes::Classes;
 use super::geodesic;
 use super::strip::{self, Gate};
 use super::surface::Surface;
-use crate::control::{Control, List};
+use crate::control::{Charges, Control, List};
 use crate::error::Result;
 use crate::math::{Vec3, polygon};
 use crate::mesh::Mesh;
 use crate::mesh::half_edges::face;
 
+const PURPOSE: &str = "finding the handles";
 /// Sections start from this many of the longest edges, and from more for each handle.
 const STARTS: usize = 2048;
 const STARTS_PER_HANDLE: usize = 32;
 /// As a multiple of its first edge. Edges follow a longer section well enough.
 const LONGEST_SECTION: f64 = 16.0;
 const SECTIONS_PER_CLASS: usize = 4;
+/// A section across this many edges is not traced again from those that it halves at nearly a right
+/// angle, within this cosine. Around a pipe, thousands of edges would all give the same one.
+const MANY_GATES: usize = 256;
+const LEAST_COSINE: f64 = 0.95;
+/// Sections are traced in batches, which must not depend on the number of threads.
+const BATCH: usize = 32;
 /// Places on an edge closer than this share of it are one.
 const STEPS_PER_EDGE: f64 = 4096.0;
 
@@ -38,7 +46,12 @@ impl Finer {
         let mut points = Vec::new();
         // By the lower half edge, and the place along it.
         let mut stops: BTreeMap<(u32, u32), u32> = BTreeMap::new();
-        for Gate { edge, share } in short_sections(surface, control)?.into_iter().flatten() {
+        let charges = Charges::new(&control.budget, PURPOSE);
+        let sections = short_sections(surface, &charges, control)?;
+        for (count, Gate { edge, share }) in sections.into_iter().flatten().enumerate() {
+            if count % 4096 == 0 {
+                control.check()?;
+            }
             let twin = surface.twin(edge);
             let (edge, share) = if edge < twin { (edge, share) } else { (twin, 1.0 - share) };
             let step = (share * STEPS_PER_EDGE).round();
@@ -72,6 +85,9 @@ impl Finer {
                 }
             }
             while let Some(ear) = clip_ear(&mut outline, point) {
+                if triangles.len() % 256 == 0 {
+                    control.check()?;
+                }
                 triangles.push(ear)?;
                 bases.push(base)?;
             }
@@ -97,11 +113,15 @@ impl Finer {
     }
 }
 
-/// The shortest few of each class, pulled taut.
-fn short_sections(surface: &Surface, control: &Control) -> Result<Vec<Vec<Gate>>> {
+/// The shortest few of each class, pulled taut. Each gate is charged with the vertex that it becomes.
+fn short_sections(
+    surface: &Surface,
+    charges: &Charges,
+    control: &Control,
+) -> Result<Vec<Vec<Gate>>> {
     let classes = Classes::of(surface, control)?;
     let length = |edge: u32| (surface.ends(edge)[1] - surface.ends(edge)[0]).norm();
-    let _held = control.budget.reserve::<[u64; 3]>(surface.face_count(), "finding the handles")?;
+    let _held = control.budget.reserve::<[u64; 3]>(surface.face_count(), PURPOSE)?;
     let is_start =
         |&edge: &u32| edge < surface.twin(edge) && !surface.is_in_cap(surface.twin(edge));
     let edges = (0..3 * surface.face_count() as u32).filter(is_start).filter(|_| classes.genus > 0);
@@ -110,28 +130,58 @@ fn short_sections(surface: &Surface, control: &Control) -> Result<Vec<Vec<Gate>>
     if count < edges.len() {
         edges.select_nth_unstable(count);
     }
-    let section = |&(_, edge): &(u64, u32)| {
-        let [tail, head] = surface.ends(edge);
-        let height =
-            |vertex: u32| (surface.point(vertex) - tail.lerp(&head, 0.5)).dot(&(head - tail));
-        let is_usable = height(surface.tail(edge)) < 0.0 && control.check().is_ok();
-        let gates = strip::section(
-            surface,
-            is_usable.then_some(edge)?,
-            height,
-            LONGEST_SECTION * length(edge),
-        )?;
-        let class = Some(classes.of_gates(surface, &gates)).filter(|&class| class != 0)?;
-        Some((class, polygon::length(&strip::points(surface, &gates)).to_bits(), edge, gates))
-    };
-    let mut sections: Vec<_> = edges[..count].par_iter().filter_map(section).collect();
-    sections.sort_unstable_by_key(|&(class, length, edge, _)| (class, length, edge));
+    edges.truncate(count);
+    edges.sort_unstable();
+
+    // Only each section's measures are kept, as its gates may be as many as the triangles.
+    let mut sections = Vec::new();
+    let mut uncovered = HashSet::from_iter(edges.iter().map(|&(_, edge)| edge));
+    for batch in edges.chunks(BATCH) {
+        let measure = |&(_, edge): &(u64, u32)| {
+            control.check()?;
+            let gates = uncovered.contains(&edge).then(|| section_across(surface, edge)).flatten();
+            let gates = gates.unwrap_or_default();
+            let class = classes.of_gates(surface, &gates);
+            let length = polygon::length(&strip::points(surface, &gates)).to_bits();
+            let alike = halved_squarely(surface, &gates).filter(|each| uncovered.contains(each));
+            Ok(((class, length, edge), Vec::from_iter(alike)))
+        };
+        for (section, alike) in batch.par_iter().map(measure).collect::<Result<Vec<_>>>()? {
+            sections.extend((section.0 != 0).then_some(section));
+            alike.iter().for_each(|edge| _ = uncovered.remove(edge));
+        }
+    }
+    sections.sort_unstable();
     let shortest =
         sections.chunk_by(|a, b| a.0 == b.0).flat_map(|all| all.iter().take(SECTIONS_PER_CLASS));
-    Vec::from_iter(shortest)
-        .into_par_iter()
-        .map(|each| geodesic::tighten(surface, each.3.clone(), control))
-        .collect()
+    let taut = |&(.., edge): &(u64, u64, u32)| {
+        let gates = section_across(surface, edge).unwrap_or_default();
+        let gates = geodesic::tighten(surface, gates, control)?;
+        charges.add::<[u64; 8]>(gates.len()).map(|()| gates)
+    };
+    Vec::from_iter(shortest).into_par_iter().map(taut).collect()
+}
+
+/// The section by the plane that halves an edge at a right angle, if it is short.
+fn section_across(surface: &Surface, edge: u32) -> Option<Vec<Gate>> {
+    let [tail, head] = surface.ends(edge);
+    let (middle, along) = (tail.lerp(&head, 0.5), head - tail);
+    let height = |vertex: u32| (surface.point(vertex) - middle).dot(&along);
+    (height(surface.tail(edge)) < 0.0).then_some(())?;
+    strip::section(surface, edge, height, LONGEST_SECTION * along.norm())
+}
+
+/// The lower half edges whose own sections would be much like this one, if it has many gates.
+fn halved_squarely(surface: &Surface, gates: &[Gate]) -> impl Iterator<Item = u32> {
+    let direction = |gate: &Gate| {
+        let [tail, head] = surface.ends(gate.edge);
+        (head - tail).normalize()
+    };
+    let is_alike = move |gate: &&Gate| {
+        (gate.share - 0.5).abs() < 0.1 && direction(gate).dot(&direction(&gates[0])) > LEAST_COSINE
+    };
+    let many = if gates.len() < MANY_GATES { &[] } else { gates };
+    many.iter().filter(is_alike).map(|gate| gate.edge.min(surface.twin(gate.edge)))
 }
 
 /// Takes the ear with the shortest cut off a triangle's outline. Each of its vertices comes with

@@ -23,6 +23,13 @@ pub(super) struct Surface<'a> {
     added: List<(Vec3, u32)>,
 }
 
+/// The two caps of a cut: their first half edge, and the number of triangles in each.
+#[derive(Clone, Copy)]
+pub(super) struct Seam {
+    first: u32,
+    count: u32,
+}
+
 impl<'a> Surface<'a> {
     pub(super) fn of(mesh: &'a Mesh, control: &Control) -> Result<Self> {
         Self::new(&mesh.positions, Self::tails_of(mesh.triangles(), control)?, control)
@@ -97,8 +104,9 @@ impl<'a> Surface<'a> {
     }
 
     /// Cuts along a loop that passes no vertex twice, and caps both sides.
-    pub(super) fn cut(&mut self, ring: &[u32]) -> Result<()> {
+    pub(super) fn cut(&mut self, ring: &[u32]) -> Result<Seam> {
         let left = self.edges_along(ring);
+        let seam = Seam { first: self.tails.len() as u32, count: left.len() as u32 };
         let right = Vec::from_iter(left.iter().rev().map(|&edge| self.twin(edge)));
         for [arriving, leaving] in polygon::sides(&left) {
             let (vertex, back) = (self.tail(leaving), self.twin(arriving));
@@ -108,7 +116,14 @@ impl<'a> Surface<'a> {
             self.exits[vertex as usize] = back;
         }
         self.cap(&left)?;
-        self.cap(&right)
+        self.cap(&right).map(|()| seam)
+    }
+
+    /// The left and the right copy of each vertex of a cut. They are found by their edges to the
+    /// hubs, which stay the same when a later cut copies a vertex again.
+    pub(super) fn sides_of(&self, Seam { first, count }: Seam) -> impl Iterator<Item = [u32; 2]> {
+        let spoke = move |blade: u32| self.tail(first + 3 * blade + 1);
+        (0..count).map(move |place| [spoke(place), spoke(count + (count - place) % count)])
     }
 
     pub(super) fn vertex_count(&self) -> usize {

@@ -4,7 +4,7 @@
 //! where a plane follows the loop. Otherwise the cut follows the loop itself.
 
 use super::incision::{Cap, Incision};
-use crate::control::Control;
+use crate::control::{Control, Reservation};
 use crate::error::Result;
 use crate::math::{Vec3, mixed, polygon};
 use crate::mesh::{Mesh, TriangleIndex};
@@ -16,6 +16,7 @@ use crate::topology::surface::Surface;
 
 /// The widest gap between the caps, as a share of the loop's length.
 const GAP: f64 = 0.02;
+const BYTES_PER_GATE: usize = 512;
 
 /// How many planes are tried, how far they tilt and shift, and how much longer than the loop
 /// their section may be.
@@ -51,6 +52,7 @@ impl Surgeon<'_> {
         let near_size = loops.first().map_or(0.0, |each| LOOSE.stretch * each.length);
         for each in loops.into_iter().filter(|each| is_last_resort || each.length <= near_size) {
             let class = Some(self.classes.of_gates(self.surface, &each.gates));
+            let _held = self.room_for(each)?;
             let close = self.sections(each, CLOSE, class).chain(self.along(each));
             if let Some(incision) =
                 self.first_sound(close.chain(self.sections(each, LOOSE, class)))?
@@ -59,17 +61,26 @@ impl Surgeon<'_> {
             }
         }
         let loops = handle.loops.iter().filter(|_| is_last_resort);
+        let longest = loops.clone().max_by_key(|each| each.gates.len());
+        let _held = longest.map(|each| self.room_for(each)).transpose()?;
         self.first_sound(loops.flat_map(|each| self.sections(each, ANY, None)))
     }
 
+    /// Reserves the room of one cut near a loop, with the triangulation of its caps.
+    fn room_for(&self, taut: &Loop) -> Result<Reservation> {
+        self.control.budget.reserve::<[u8; BYTES_PER_GATE]>(taut.gates.len(), "the repair")
+    }
+
     fn first_sound(&self, tries: impl Iterator<Item = Incision>) -> Result<Option<Incision>> {
-        for incision in tries.filter(|incision| self.allowed.contains(&incision.closure)) {
+        for incision in tries {
             self.control.check()?;
-            if incision.is_sound(self.mesh, &self.index, self.control)? {
+            if self.allowed.contains(&incision.closure)
+                && incision.is_sound(self.mesh, &self.index, self.control)?
+            {
                 return Ok(Some(incision));
             }
         }
-        Ok(None)
+        self.control.check().map(|()| None)
     }
 
     fn along(&self, taut: &Loop) -> impl Iterator<Item = Incision> {
@@ -86,6 +97,7 @@ impl Surgeon<'_> {
             let rims =
                 [-0.5, 0.5].map(|side| taut.gates.iter().map(|gate| moved(gate, side)).collect());
             caps.into_iter()
+                .take_while(|_| self.control.check().is_ok())
                 .filter_map(move |cap| Incision::new(self.mesh, self.surface, &rims, cap))
         })
     }
@@ -101,13 +113,13 @@ impl Surgeon<'_> {
             let ring = taut.points(self.surface);
             let (centre, normal) = (polygon::centre(&ring), polygon::area_vector(&ring));
             let normal = normal.try_normalize(0.0).unwrap_or(Vec3::z());
-            let mut found = Vec::new();
-            for attempt in (0..planes.count).take_while(|_| self.control.check().is_ok()) {
+            let section = move |attempt: u64| {
+                self.control.check().ok()?;
                 let random =
                     |n: usize| mixed(4 * attempt + n as u64) as i64 as f64 / i64::MAX as f64;
                 let normal =
                     (normal + Vec3::from_fn(|axis, _| random(axis)) * planes.tilt).normalize();
-                let side = if attempt % 2 == 0 { 1.0 } else { -1.0 };
+                let side = if attempt.is_multiple_of(2) { 1.0 } else { -1.0 };
                 // The wall of a hole in a thin plate is far lower than its loop is long.
                 let nearness =
                     if planes.tilt == 0.0 { 1 << (3 * (attempt / 2).saturating_sub(2)) } else { 1 };
@@ -115,10 +127,13 @@ impl Surgeon<'_> {
                     side * random(3).abs() * planes.shift * taut.length / f64::from(nearness);
                 let height =
                     |vertex: u32| (self.surface.point(vertex) - centre).dot(&normal) - shift;
-                found.extend(self.section(taut, &height, planes.stretch, class));
-            }
-            found.sort_by(|a, b| a.0.total_cmp(&b.0));
-            found
+                self.section(taut, &height, planes.stretch, class)
+            };
+            // A section is traced again when its turn comes, as hundreds would not fit in memory.
+            let lengths = (0..planes.count).filter_map(|each| Some((section(each)?.0, each)));
+            let mut lengths = Vec::from_iter(lengths);
+            lengths.sort_by(|a, b| a.0.total_cmp(&b.0));
+            lengths.into_iter().filter_map(move |(_, attempt)| section(attempt))
         });
         found
             .flatten()

@@ -12,6 +12,9 @@ use crate::topology::strip::{self, Gate};
 use crate::topology::surface::Surface;
 use crate::topology::{Closure, Edit};
 
+/// The test of a cut takes this much for each triangle, mostly for the table of its vertices.
+const BYTES_PER_TESTED: usize = 96;
+
 #[derive(Clone, Copy)]
 pub(super) enum Cap {
     /// With no vertex but the rim's.
@@ -123,15 +126,12 @@ impl Incision {
         index: &TriangleIndex,
         control: &Control,
     ) -> Result<bool> {
-        let mut near = Vec::new();
-        for triangle in self.triangles.iter().map(|&each| self.placed(mesh, each)) {
-            if is_degenerate(&triangle) {
-                return Ok(false);
-            }
-            index.near(&triangle, &mut |found| near.push(found));
+        if self.triangles.iter().any(|&each| is_degenerate(&self.placed(mesh, each))) {
+            return Ok(false);
         }
-        near.sort_unstable();
-        near.dedup();
+        let near = self.neighbours(mesh, index, control)?;
+        let count = self.triangles.len() + near.len();
+        let _held = control.budget.reserve::<[u8; BYTES_PER_TESTED]>(count, "the repair")?;
         let split = HashSet::from_iter(self.split_triangles());
         let near = near.iter().filter(|each| !split.contains(each));
         let mut triangles = self.triangles.clone();
@@ -153,6 +153,37 @@ impl Incision {
             Mesh::compacted(&triangles, points.len(), true, control, |each| points[each as usize])?;
         let crossing = crossing_triangles(&local, control)?;
         Ok(crossing.first().is_none_or(|&first| first as usize >= self.triangles.len()))
+    }
+
+    /// Lists in order the mesh's triangles that may touch its own. A cut through much of the mesh
+    /// takes them all, which is quicker than a search for each.
+    fn neighbours(
+        &self,
+        mesh: &Mesh,
+        index: &TriangleIndex,
+        control: &Control,
+    ) -> Result<Vec<u32>> {
+        if 4 * self.triangles.len() >= mesh.triangles().len() {
+            return Ok(Vec::from_iter(0..mesh.triangles().len() as u32));
+        }
+        let mut near = HashSet::default();
+        for few in self.triangles.chunks(64) {
+            control.check()?;
+            for &triangle in few {
+                index.near(&self.placed(mesh, triangle), &mut |found| _ = near.insert(found));
+            }
+        }
+        let mut near = Vec::from_iter(near);
+        near.sort_unstable();
+        Ok(near)
+    }
+
+    /// The room that it takes.
+    pub(super) fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + size_of_val(&self.gates[..])
+            + size_of_val(&self.points[..])
+            + size_of_val(&self.triangles[..])
     }
 
     pub(super) fn edit(&self, survey: &Survey) -> Edit {

@@ -14,7 +14,7 @@ use super::goal::Wanted;
 use super::handles::{self, Extent, Handle};
 use super::surface::Surface;
 use super::{Edit, Goal, Means, Repair, leaves_whole, require_manifold};
-use crate::control::{Control, List};
+use crate::control::{Charges, Control, List};
 use crate::error::Result;
 use crate::math::{UnionFind, Vec3};
 use crate::mesh::half_edges::face;
@@ -27,6 +27,8 @@ pub(crate) fn repair(mut mesh: Mesh, goal: &Goal, control: &Control) -> Result<(
     require_manifold(&mesh, &survey, "it cannot be repaired")
         .map_err(|error| error.at("topology"))?;
     let unwanted = goal.unwanted_shells(&survey)?;
+    let count = unwanted.iter().filter(|&&is_unwanted| is_unwanted).count();
+    let _held = control.budget.reserve::<Edit>(count, "the repair")?;
     let (mut genus, mut edits) = (0, Vec::new());
     for (shell, &is_unwanted) in survey.shells.iter().zip(&unwanted) {
         let is_cavity = shell.boundary_loops == 0 && (shell.volume < 0.0) != survey.is_inside_out();
@@ -44,7 +46,8 @@ pub(crate) fn repair(mut mesh: Mesh, goal: &Goal, control: &Control) -> Result<(
             let part = done..done + 0.6 * (1.0 - done);
             done = part.end;
             let round = Round { mesh: &mesh, survey: &survey, wanted, means: goal.means, control };
-            let incisions = control.within(part, || round.incisions(allowance))?;
+            let charges = Charges::new(&control.budget, "the repair");
+            let incisions = control.within(part, || round.incisions(allowance, &charges))?;
             if incisions.is_empty() {
                 break;
             }
@@ -69,7 +72,7 @@ struct Round<'a> {
 impl Round<'_> {
     /// Cuts that can be made together, each of which removes a handle. There are none only if no
     /// handle is to go.
-    fn incisions(&self, allowance: usize) -> Result<Vec<Incision>> {
+    fn incisions(&self, allowance: usize, charges: &Charges) -> Result<Vec<Incision>> {
         let Self { mesh, wanted, control, .. } = *self;
         let (surface, handles) =
             control.within(0.0..0.8, || handles::find(mesh, Extent::All, control))?;
@@ -86,7 +89,12 @@ impl Round<'_> {
             control,
         };
         let close = |handles: &[Handle], is_last_resort: bool| -> Result<Vec<Incision>> {
-            let found = handles.par_iter().map(|handle| surgeon.close(handle, is_last_resort));
+            let found = handles.par_iter().map(|handle| {
+                let incision = surgeon.close(handle, is_last_resort)?;
+                // Its lists have spare room, and its points and gates are copied later.
+                charges.add::<u8>(incision.as_ref().map_or(0, |each| 2 * each.bytes()))?;
+                Ok(incision)
+            });
             let found: Vec<_> = found.collect::<Result<_>>()?;
             self.compatible(&surface, found.into_iter().flatten().collect())
         };
@@ -126,7 +134,8 @@ impl Round<'_> {
         incisions.retain(|incision| {
             let own = end..end + incision.triangles.len() as u32;
             end = own.end;
-            own.start == 0 || !crossing.iter().any(|each| own.contains(each))
+            let first = crossing.get(crossing.partition_point(|&each| each < own.start));
+            own.start == 0 || first.is_none_or(|first| !own.contains(first))
         });
 
         let _held = self.control.budget.reserve::<u32>(surface.vertex_count(), "the repair")?;

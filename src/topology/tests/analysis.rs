@@ -20,6 +20,24 @@ fn noisy_meshes() -> impl Iterator<Item = Mesh> {
     })
 }
 
+/// Struts along the edges of 4 by 4 by 4 cubes. Its genus is 176, which is too many handles to give
+/// their partners in the order of their sizes.
+fn lattice() -> Mesh {
+    let is_strut = |at: [usize; 3]| at.iter().filter(|&&along| along % 3 == 0).count() >= 2;
+    let volume = Volume::from_fn([13; 3], |at| if is_strut(at) { 1.0_f32 } else { -1.0 });
+    mesh(&volume, &above_zero(Ambiguity::JoinOutside))
+}
+
+#[test]
+fn every_handle_of_a_lattice_is_a_strut_and_a_few_windows() {
+    let handles = measured(&lattice());
+    assert_eq!(handles.len(), 176);
+    for [strut, windows] in handles {
+        assert!((strut.length - 8_f64.sqrt()).abs() < 1e-3, "{}", strut.length);
+        assert!(windows.length < 40.0, "{}", windows.length);
+    }
+}
+
 fn measured(mesh: &Mesh) -> Vec<[MeasuredLoop; 2]> {
     measure_handles(mesh, &survey(mesh), Sweep::Geodesic, &Control::unlimited()).unwrap()
 }
@@ -56,8 +74,8 @@ fn a_handle_within_one_ribbon_is_a_cycle_too() {
 fn the_loops_of_all_handles_are_independent() {
     let control = Control::unlimited();
     let extents = [Extent::All, Extent::AllOfGrid].into_iter();
-    for (mesh, extent) in extents.flat_map(|extent| noisy_meshes().map(move |mesh| (mesh, extent)))
-    {
+    let noisy = extents.flat_map(|extent| noisy_meshes().map(move |mesh| (mesh, extent)));
+    for (mesh, extent) in noisy.chain([(lattice(), Extent::All)]) {
         let (_, handles) = handles::find(&mesh, extent, &control).unwrap();
         let surface = Surface::of(&mesh, &control).unwrap();
         // Each edge is its own coordinate, and each face's rim counts as nothing.

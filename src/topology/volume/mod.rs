@@ -217,7 +217,10 @@ impl Work<'_> {
 
     fn flip(&mut self, nodes: impl IntoIterator<Item = Node>) -> Result<()> {
         let padding = usize::from(self.settings.border == Border::Closed);
-        for node in nodes {
+        for (count, node) in (1_usize..).zip(nodes) {
+            if count % (1 << 16) == 0 {
+                self.control.check()?;
+            }
             self.volume.flip(node.map(|along| along - padding), &self.control.budget)?;
         }
         self.control.check()

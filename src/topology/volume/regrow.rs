@@ -45,6 +45,9 @@ impl Depths {
         for index in 0..count {
             depths.steps[index] =
                 if lattice.is_inside(node(index)) == inside { u16::MAX } else { 0 };
+            if index % (1 << 16) == 0 {
+                control.check()?;
+            }
         }
         for index in (0..count).chain((0..count).rev()) {
             if depths.steps[index] > 1 && lattice.is_inner(node(index)) {
@@ -117,15 +120,22 @@ fn all_but_seeds(lattice: &Lattice, depths: &Depths, control: &Control) -> Resul
         })
     };
     let mut seeds: HashMap<u32, Node> = HashMap::default();
-    for (region, node) in nodes() {
+    for (count, (region, node)) in nodes().enumerate() {
+        if count % (1 << 16) == 0 {
+            control.check()?;
+        }
         let rank = |node: Node| (!lattice.is_inner(node), depths.at(node));
         let seed = seeds.entry(region).or_insert(node);
         *seed = std::cmp::max_by_key(node, *seed, |&each| rank(each));
     }
-    control.check()?;
     let mut taken = List::new(&control.budget, PURPOSE);
     let others = nodes().filter(|&(region, node)| lattice.is_inner(node) && seeds[&region] != node);
-    others.into_iter().try_for_each(|(_, node)| taken.push(node))?;
+    for (_, node) in others {
+        if taken.len() % (1 << 16) == 0 {
+            control.check()?;
+        }
+        taken.push(node)?;
+    }
     Ok(taken)
 }
 
