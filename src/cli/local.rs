@@ -1,5 +1,6 @@
 //! Runs a job in this process.
 
+use std::io::{BufReader, BufWriter};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
@@ -8,7 +9,7 @@ use super::progress::Bar;
 use super::resources::Resources;
 use super::summary::Summary;
 use crate::control::Control;
-use crate::job::{Destination, Job, execute};
+use crate::job::{Destination, Job, Report, execute};
 
 const REDRAW: Duration = Duration::from_millis(80);
 
@@ -43,6 +44,17 @@ pub(super) fn run(
             }
         }
     })??;
-    let summary: Summary = serde_json::from_slice(&serde_json::to_vec(outcome.report())?)?;
-    summary.show(outcome.files(), quiet)
+    summarized(outcome.report())?.show(outcome.files(), quiet)
+}
+
+/// Reads the summary from the report's JSON, as from a server's. The text goes through a pipe,
+/// since the whole of it may be larger than the meshes.
+fn summarized(report: &Report) -> Result<Summary, Failure> {
+    let (reader, writer) = std::io::pipe()?;
+    std::thread::scope(|scope| {
+        // A failure to write ends the text early, which the reader reports.
+        let write = move || serde_json::to_writer(BufWriter::new(writer), report);
+        std::thread::Builder::new().spawn_scoped(scope, write)?;
+        Ok(serde_json::from_reader(BufReader::new(reader))?)
+    })
 }

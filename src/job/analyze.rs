@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::journal::Journal;
+use super::report::list_bytes;
 use super::route::{RouteReport, RouteRequest};
 use crate::error::Result;
 use crate::mesh::{Mesh, Survey};
@@ -75,6 +76,17 @@ struct Bin {
     count: usize,
 }
 
+impl Analysis {
+    pub(super) fn heap_bytes(&self) -> usize {
+        let handles = self.handles.as_deref().unwrap_or_default();
+        let loops = handles.iter().flat_map(|handle| &handle.loops);
+        let graph = self.reeb_graph.as_ref();
+        list_bytes(handles)
+            + loops.map(|each| list_bytes(&each.points)).sum::<usize>()
+            + graph.map_or(0, |graph| list_bytes(&graph.nodes) + list_bytes(&graph.edges))
+    }
+}
+
 impl Analyze {
     pub(super) fn needs_manifold(&self) -> bool {
         self.handles || self.reeb_graph
@@ -95,6 +107,7 @@ impl Analyze {
             analysis.reeb_graph =
                 Some(control.within(0.0..0.2, || ReebGraph::of(mesh, sweep, control))?);
         }
+        let _held = control.budget.reserve::<u8>(analysis.heap_bytes(), "the report")?;
         if self.handles {
             let found = control
                 .within(0.2..1.0, || topology::measure_handles(mesh, survey, sweep, control))?;

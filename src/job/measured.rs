@@ -3,6 +3,7 @@
 use serde::Serialize;
 use utoipa::ToSchema;
 
+use super::report::list_bytes;
 use crate::math::{Aabb, Vec3};
 use crate::mesh::{Mesh, Shell, Survey};
 use crate::warning::Warning;
@@ -85,6 +86,10 @@ impl MeshReport {
 }
 
 impl TopologyReport {
+    pub(super) fn heap_bytes(&self) -> usize {
+        list_bytes(&self.components)
+    }
+
     pub(super) fn of(
         survey: &Survey,
         self_intersections: Option<u64>,

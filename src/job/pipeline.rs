@@ -86,7 +86,9 @@ pub(crate) fn execute(
     }
 
     let (mut meshes, mut parts, mut measures) = (Vec::new(), Vec::new(), whole);
+    let mut held = Vec::new();
     for part in finished {
+        held.push(part.held);
         meshes.push(part.surface.mesh);
         match part.label {
             Some(label) => parts.push(Part { label, measures: part.measures }),

@@ -70,6 +70,17 @@ pub(super) struct Measures {
 }
 
 impl Measures {
+    /// About how much its lists take. Each has a limit, but a job may have thousands of parts.
+    pub(super) fn heap_bytes(&self) -> usize {
+        self.topology.heap_bytes()
+            + list_bytes(&self.findings)
+            + self.findings.iter().map(|each| list_bytes(&each.locations)).sum::<usize>()
+            + self.repair.as_ref().map_or(0, |repair| list_bytes(&repair.edits))
+            + self.trim.as_ref().map_or(0, TrimReport::heap_bytes)
+            + self.analysis.heap_bytes()
+            + list_bytes(&self.checks)
+    }
+
     /// There must be a part.
     pub(super) fn of_parts(parts: &[Finished], warnings: &mut Vec<Warning>) -> Self {
         let each = || parts.iter().map(|part| &part.measures);
@@ -88,6 +99,11 @@ impl Measures {
             checks,
         }
     }
+}
+
+/// The size of a list's items, and of the allocator's own record of it.
+pub(super) fn list_bytes<T>(list: &[T]) -> usize {
+    size_of_val(list) + 16
 }
 
 impl Report {

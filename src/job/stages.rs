@@ -7,9 +7,11 @@ use super::certificate::Certificate;
 use super::document::Source;
 use super::journal::{Journal, Stage};
 use super::measured::{MeshReport, TopologyReport};
-use super::report::{Measures, SourceReport};
+use super::report::{Measures, Part, SourceReport};
 use super::topology::EditedSamples;
+use super::volume_source::VolumeReport;
 use super::{Job, findings, finishing, rounding};
+use crate::control::Reservation;
 use crate::error::Result;
 use crate::expr::Meshes;
 use crate::formats::{Colour, MeshFormat, Model};
@@ -71,6 +73,8 @@ pub(super) struct Finished {
     pub(super) measures: Measures,
     bounds: Aabb,
     has_closed_levels: bool,
+    /// The room of this, and of its part of the report.
+    pub(super) held: Reservation,
 }
 
 impl Finished {
@@ -179,11 +183,14 @@ pub(super) fn finish(mut surface: Surface, job: &Job, journal: &mut Journal) -> 
         passed,
     };
     let has_closed_levels = has_closed_levels.unwrap_or(survey.watertight);
+    let bytes = size_of::<(Finished, Part, VolumeReport, Model)>() + measures.heap_bytes();
+    let held = control.budget.reserve::<u8>(bytes, "the report")?;
     Ok(Finished {
         surface,
         label: None,
         measures,
         bounds: survey.total().bounds,
         has_closed_levels,
+        held,
     })
 }

@@ -140,6 +140,7 @@ impl TopologyStage {
             let message = format!("`repair.edits` lists the first {MAX_EDITS} of {}", edits.len());
             warnings.push(Warning::new("edits_truncated", message));
             edits.truncate(MAX_EDITS);
+            edits.shrink_to_fit();
         }
         let handles_removed = genus_before.saturating_sub(genus.unwrap_or(0));
         Ok(RepairReport { genus_before, handles_removed, shells_removed, samples, edits })

@@ -6,6 +6,7 @@ use utoipa::ToSchema;
 use super::document::Source;
 use super::faults;
 use super::journal::Journal;
+use super::report::list_bytes;
 use super::stages::Surface;
 use crate::error::{Error, Kind, Result};
 use crate::math::Aabb;
@@ -78,6 +79,13 @@ pub(super) struct TrimReport {
     evaluations: u64,
     /// Where the solid meets the surface, or the ridges and ravines. The longest come first.
     curves: Vec<Curve>,
+}
+
+impl TrimReport {
+    pub(super) fn heap_bytes(&self) -> usize {
+        let points = self.curves.iter().map(|curve| list_bytes(&curve.points));
+        list_bytes(&self.curves) + points.sum::<usize>()
+    }
 }
 
 /// An expression's faults are named as the source's.
@@ -248,5 +256,6 @@ fn longest(mut curves: Vec<Curve>, warnings: &mut Vec<Warning>) -> Vec<Curve> {
         );
         warnings.push(Warning::new("curves_truncated", message));
     }
+    curves.shrink_to_fit();
     curves
 }

@@ -1,5 +1,6 @@
 //! Finds the distance of a weld that would close a mesh's open edges.
 
+use super::half_edges::NONE;
 use super::{Mesh, Survey, weld};
 use crate::control::{Control, List};
 use crate::error::Result;
@@ -26,12 +27,10 @@ pub(crate) fn closing_weld(
     control: &Control,
 ) -> Result<Option<Seam>> {
     let (open, bounds) = (&survey.defects.open_edges, survey.total().bounds);
-    let mut lengths =
-        Vec::from_iter(open.iter().map(|&[a, b]| (mesh.point(a) - mesh.point(b)).norm()));
-    if lengths.is_empty() {
+    if open.is_empty() {
         return Ok(None);
     }
-    let median = *lengths.select_nth_unstable_by(open.len() / 2, f64::total_cmp).1;
+    let median = median_length(mesh, open, control)?;
     let most = (SHARE_OF_EDGE * median).min(SHARE_OF_WHOLE * bounds.diagonal());
     // The weld will work on the file's numbers, which may have been rounded since.
     let rounding = if mesh.has_doubles() { f64::EPSILON } else { f32::EPSILON.into() };
@@ -44,13 +43,7 @@ pub(crate) fn closing_weld(
     );
     let Some(&widest) = ladder.last() else { return Ok(None) };
 
-    let mut rim = open.as_flattened().to_vec();
-    rim.sort_unstable();
-    rim.dedup();
-    let points = Vec::from_iter(rim.iter().map(|&vertex| mesh.point(vertex).add_scalar(0.0)));
-    let edges = Vec::from_iter(
-        open.iter().map(|edge| edge.map(|end| rim.partition_point(|&vertex| vertex < end))),
-    );
+    let (points, edges) = on_their_own(mesh, open, control)?;
     let left = |reach: f64| left_open(&points, &edges, reach - slack, control);
     let fewest = left(widest)?;
     if 2 * fewest > open.len() {
@@ -62,24 +55,49 @@ pub(crate) fn closing_weld(
         (low, high) =
             if left(ladder[middle])? <= fewest { (low, middle) } else { (middle + 1, high) };
     }
+    drop((points, edges));
     // Away from the rim it may join vertices too, so the whole is tried.
     let welded = weld::welded(mesh, ladder[low] - slack, mesh.has_doubles(), control)?;
-    let after = Survey::of(&welded, control)?.defects;
+    let after = &Survey::of(&welded, control)?.defects;
     let is_better = 2 * after.open_edges.len() <= open.len()
         && after.crowded_edges.len() <= survey.defects.crowded_edges.len() + open.len() / 10;
     Ok(is_better.then(|| Seam { weld: ladder[low], left: after.open_edges.len() }))
 }
 
-/// The edges that find no partner, and do not shrink to a point.
-fn left_open(
-    points: &[Vec3],
-    edges: &[[usize; 2]],
-    reach: f64,
+fn median_length(mesh: &Mesh, edges: &[[u32; 2]], control: &Control) -> Result<f64> {
+    let _held = control.budget.reserve::<f64>(edges.len(), PURPOSE)?;
+    let mut lengths =
+        Vec::from_iter(edges.iter().map(|&[a, b]| (mesh.point(a) - mesh.point(b)).norm()));
+    Ok(*lengths.select_nth_unstable_by(edges.len() / 2, f64::total_cmp).1)
+}
+
+/// Returns the ends of some edges in the mesh's order, and the edges as places in that list.
+fn on_their_own(
+    mesh: &Mesh,
+    edges: &[[u32; 2]],
     control: &Control,
-) -> Result<usize> {
+) -> Result<(List<Vec3>, List<[u32; 2]>)> {
+    let budget = &control.budget;
+    let mut numbers = List::filled(NONE, mesh.vertex_count(), budget, PURPOSE)?;
+    edges.as_flattened().iter().for_each(|&end| numbers[end as usize] = 0);
+    let mut points = List::new(budget, PURPOSE);
+    points.make_room(numbers.iter().filter(|&&number| number != NONE).count())?;
+    for (vertex, number) in (0..).zip(numbers.iter_mut()).filter(|each| *each.1 != NONE) {
+        *number = points.len() as u32;
+        points.push(mesh.point(vertex).add_scalar(0.0))?;
+    }
+    let mut renumbered = List::new(budget, PURPOSE);
+    renumbered.extend_from_slice(edges)?;
+    renumbered.as_flattened_mut().iter_mut().for_each(|end| *end = numbers[*end as usize]);
+    Ok((points, renumbered))
+}
+
+/// The edges that find no partner, and do not shrink to a point.
+fn left_open(points: &[Vec3], edges: &[[u32; 2]], reach: f64, control: &Control) -> Result<usize> {
     let all = List::filled(true, points.len(), &control.budget, PURPOSE)?;
     let stand_ins = weld::stand_ins(points, &all, reach, control)?;
-    let ends = edges.iter().map(|edge| edge.map(|end| stand_ins[end]));
+    let _held = control.budget.reserve::<[u32; 2]>(edges.len(), PURPOSE)?;
+    let ends = edges.iter().map(|edge| edge.map(|end| stand_ins[end as usize]));
     let mut welded =
         Vec::from_iter(ends.filter(|[a, b]| a != b).map(|[a, b]| [a.min(b), a.max(b)]));
     welded.sort_unstable();

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, dispatch, u32x8, u32x16};
 use rayon::prelude::*;
 
-use crate::control::Control;
+use crate::control::{Control, Reservation};
 use crate::error::Result;
 use crate::math::UnionFind;
 
@@ -18,8 +18,8 @@ const MOST_LANES: usize = 16;
 /// Where a mesh is not a closed oriented manifold.
 #[derive(Default)]
 pub(super) struct Irregularities {
-    /// Edges that do not have exactly two triangles, with the number that they have.
-    pub(super) edges: Vec<([u32; 2], usize)>,
+    /// For each crowded edge, the number of its triangles.
+    pub(super) crowds: Vec<usize>,
     pub(super) defects: Defects,
 }
 
@@ -34,6 +34,7 @@ pub(crate) struct Defects {
     pub(crate) misoriented_edges: Vec<[u32; 2]>,
     /// Whose triangles form more than one fan.
     pub(crate) pinched_vertices: Vec<[u32; 2]>,
+    held: Vec<Reservation>,
 }
 
 /// The triangles around the vertices of a range, fan after fan. Each is a blade: seen from its
@@ -69,12 +70,13 @@ pub(super) fn inspect(
     });
     let mut all = Irregularities::default();
     for part in parts.collect::<Result<Vec<_>>>()? {
-        all.edges.extend(part.edges);
+        all.defects.held.push(control.budget.reserve::<u64>(part.len(), "checking the mesh")?);
+        all.crowds.extend(part.crowds);
+        all.defects.open_edges.extend(part.defects.open_edges);
+        all.defects.crowded_edges.extend(part.defects.crowded_edges);
         all.defects.misoriented_edges.extend(part.defects.misoriented_edges);
         all.defects.pinched_vertices.extend(part.defects.pinched_vertices);
     }
-    all.defects.open_edges.extend(all.edges.iter().filter(|edge| edge.1 == 1).map(|edge| edge.0));
-    all.defects.crowded_edges.extend(all.edges.iter().filter(|edge| edge.1 > 2).map(|edge| edge.0));
     Ok(all)
 }
 
@@ -123,6 +125,7 @@ fn inspect_range<'a>(
             start = end;
         }
     });
+    found.defects.held.push(control.budget.reserve::<u64>(found.len(), "checking the mesh")?);
     Ok(found)
 }
 
@@ -154,6 +157,12 @@ impl Blades {
 }
 
 impl Irregularities {
+    /// The entries of all its lists, which take eight bytes each.
+    fn len(&self) -> usize {
+        let Defects { open_edges, misoriented_edges, pinched_vertices, .. } = &self.defects;
+        2 * self.crowds.len() + open_edges.len() + misoriented_edges.len() + pinched_vertices.len()
+    }
+
     #[inline(never)]
     fn examine(&mut self, vertex: u32, next: &[u32], previous: &[u32]) {
         let mut spokes: Vec<(u32, bool, u32)> = (0..)
@@ -172,7 +181,11 @@ impl Irregularities {
                 match edge {
                     [_, second] if second.1 != outgoing => {}
                     [_, _] => self.defects.misoriented_edges.push([vertex, neighbour]),
-                    _ => self.edges.push(([vertex, neighbour], edge.len())),
+                    [_] => self.defects.open_edges.push([vertex, neighbour]),
+                    _ => {
+                        self.defects.crowded_edges.push([vertex, neighbour]);
+                        self.crowds.push(edge.len());
+                    }
                 }
             }
         }

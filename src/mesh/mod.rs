@@ -16,6 +16,7 @@ mod places;
 mod polyhedron;
 mod rings;
 mod shells;
+mod slots;
 mod soup;
 #[cfg(test)]
 pub(crate) mod testing;

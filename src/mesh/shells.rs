@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::fans::{self, Defects, Irregularities};
 use super::{Coordinate, Mesh, corners, widen, with_points};
-use crate::control::{Control, Reservation};
+use crate::control::{Control, List, Reservation};
 use crate::error::Result;
 use crate::math::{Aabb, UnionFind};
 
@@ -65,11 +65,11 @@ impl Survey {
             || fans::inspect(mesh.vertex_count(), &mesh.triangles, control),
         );
         let ((mut shells, shell_of, held), irregular) = (measured?, irregular?);
-        count_edges_and_loops(&mut shells, &shell_of, &irregular);
-        let Irregularities { edges, defects } = irregular;
+        count_edges_and_loops(&mut shells, &shell_of, &irregular, control)?;
+        let defects = irregular.defects;
         Ok(Self {
             shells,
-            watertight: edges.is_empty(),
+            watertight: defects.open_edges.is_empty() && defects.crowded_edges.is_empty(),
             manifold: defects.crowded_edges.is_empty() && defects.pinched_vertices.is_empty(),
             oriented: defects.misoriented_edges.is_empty(),
             defects,
@@ -141,9 +141,9 @@ fn measure<C: Coordinate>(
     // Steps are summed in order, so that the digits are the same at any thread count.
     for batch in triangles.chunks(64 * TRIANGLES_PER_STEP) {
         let steps = batch.par_chunks(TRIANGLES_PER_STEP);
-        let sums: Vec<_> =
-            steps.map(|step| sum_by_shell(points, step, &shell_of, &shells)).collect();
-        for (shell, triangles, area, volume) in sums.into_iter().flatten() {
+        let sums = steps.map(|step| sum_by_shell(points, step, &shell_of, &shells, control));
+        let sums = sums.collect::<Result<Vec<_>>>()?;
+        for &(shell, triangles, area, volume) in sums.iter().flat_map(|step| step.iter()) {
             let shell = &mut shells[shell as usize];
             shell.triangles += triangles;
             shell.area += area;
@@ -160,8 +160,9 @@ fn sum_by_shell<C: Coordinate>(
     mut triangles: &[[u32; 3]],
     shell_of: &[u32],
     shells: &[Shell],
-) -> Vec<(u32, usize, f64, f64)> {
-    let mut sums = Vec::new();
+    control: &Control,
+) -> Result<List<(u32, usize, f64, f64)>> {
+    let mut sums = List::new(&control.budget, "the list of shells");
     while let Some(first) = triangles.first() {
         let shell = shell_of[first[0] as usize];
         // Measured from nearby, or a small shell far from the origin would cancel away.
@@ -174,37 +175,45 @@ fn sum_by_shell<C: Coordinate>(
             area += normal.norm();
             volume += normal.dot(&(a - base));
         }
-        sums.push((shell, count, area / 2.0, volume / 6.0));
+        sums.push((shell, count, area / 2.0, volume / 6.0))?;
         triangles = &triangles[count..];
     }
-    sums
+    Ok(sums)
 }
 
-fn count_edges_and_loops(shells: &mut [Shell], shell_of: &[u32], irregular: &Irregularities) {
+fn count_edges_and_loops(
+    shells: &mut [Shell],
+    shell_of: &[u32],
+    irregular: &Irregularities,
+    control: &Control,
+) -> Result<()> {
+    let Irregularities { crowds, defects } = irregular;
     // Twice V - E + F first, as each triangle brings three half edges.
     for shell in shells.iter_mut() {
         shell.euler_characteristic = 2 * shell.vertices as i64 - shell.triangles as i64;
     }
-    for &([vertex, _], triangles) in &irregular.edges {
+    let open = defects.open_edges.iter().zip(std::iter::repeat(&1));
+    for (&[vertex, _], &triangles) in open.chain(defects.crowded_edges.iter().zip(crowds)) {
         shells[shell_of[vertex as usize] as usize].euler_characteristic += triangles as i64 - 2;
     }
     for shell in shells.iter_mut() {
         shell.euler_characteristic /= 2;
     }
 
-    let open = || irregular.defects.open_edges.iter().copied();
-    let mut rim: Vec<u32> = open().flatten().collect();
-    rim.sort_unstable();
-    rim.dedup();
-    let loops = UnionFind::new(rim.len());
-    for edge in open() {
-        let [a, b] = edge.map(|end| rim.partition_point(|&vertex| vertex < end) as u32);
+    if defects.open_edges.is_empty() {
+        return Ok(());
+    }
+    let _held = control.budget.reserve::<[u8; 5]>(shell_of.len(), "finding the boundary loops")?;
+    let (loops, mut is_on_boundary) = (UnionFind::new(shell_of.len()), vec![false; shell_of.len()]);
+    for &[a, b] in &defects.open_edges {
         loops.merge(a, b);
+        (is_on_boundary[a as usize], is_on_boundary[b as usize]) = (true, true);
     }
-    for (index, &vertex) in (0..).zip(&rim) {
+    for vertex in (0..shell_of.len() as u32).filter(|&vertex| is_on_boundary[vertex as usize]) {
         let shell = &mut shells[shell_of[vertex as usize] as usize];
-        shell.boundary_loops += usize::from(loops.root(index) == index);
+        shell.boundary_loops += usize::from(loops.root(vertex) == vertex);
     }
+    Ok(())
 }
 
 #[cfg(test)]

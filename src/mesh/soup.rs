@@ -13,6 +13,9 @@ const MAX_COORDINATE: f64 = 1e30;
 /// Float32 serves if it moves no vertex by more than these shares of an edge and of the whole.
 const ROUNDING_OF_EDGE: f64 = 1e-2;
 const ROUNDING_OF_WHOLE: f64 = 1e-6;
+/// The Delaunay triangulation of a polygon takes this much. That of a small one is not counted.
+const BYTES_PER_CORNER: usize = 320;
+const SMALL_POLYGON: usize = 256;
 
 pub(crate) struct Soup {
     points: List<Vec3>,
@@ -80,12 +83,16 @@ impl Soup {
         let is_merged = |&(vertex, &stand_in): &(u32, &u32)| vertex != stand_in;
         let merged_vertices = (0..).zip(stand_ins.iter()).filter(is_merged).count();
         self.corners.iter_mut().for_each(|corner| *corner = stand_ins[*corner as usize]);
+        drop((used, stand_ins));
 
         let (mut triangles, mut collapsed_faces, mut start) =
             (List::new(&control.budget, PURPOSE), Places::default(), 0);
         for (face, &end) in self.ends.iter().enumerate() {
             let ring = &self.corners[std::mem::replace(&mut start, end as usize)..end as usize];
             let before = triangles.len();
+            let _held = (ring.len() > SMALL_POLYGON)
+                .then(|| control.budget.reserve::<[u8; BYTES_PER_CORNER]>(ring.len(), PURPOSE))
+                .transpose()?;
             triangulate(ring, &self.points, |triangle @ [a, b, c]| {
                 if a == b || b == c || c == a { Ok(()) } else { triangles.push(triangle) }
             })?;
@@ -97,8 +104,10 @@ impl Soup {
             }
         }
         let doubles = self.needs_doubles(&triangles);
-        let mesh = Mesh::compacted(&triangles, self.points.len(), doubles, control, |vertex| {
-            self.points[vertex as usize]
+        let Self { points, corners, ends, .. } = self;
+        drop((corners, ends));
+        let mesh = Mesh::compacted(&triangles, points.len(), doubles, control, |vertex| {
+            points[vertex as usize]
         })?;
         Ok((mesh, Losses { merged_vertices, unused_vertices, collapsed_faces }))
     }

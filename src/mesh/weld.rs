@@ -1,8 +1,10 @@
 //! Makes one vertex of those that are equal, or near.
 
-use foldhash::HashMap;
+use rayon::prelude::*;
 
 use super::Mesh;
+use super::half_edges::NONE;
+use super::slots::Slots;
 use crate::control::{Control, List};
 use crate::error::Result;
 use crate::math::{Aabb, UnionFind, Vec3, as_stored};
@@ -46,17 +48,20 @@ pub(super) fn stand_ins(
     let used = || (0..points.len() as u32).filter(|&vertex| used[vertex as usize]);
     let mut stand_ins = List::filled(0, points.len(), &control.budget, PURPOSE)?;
     (0..).zip(stand_ins.iter_mut()).for_each(|(vertex, slot)| *slot = vertex);
-    let _held = control.budget.reserve::<[u64; 6]>(points.len(), PURPOSE)?;
-    let mut firsts = HashMap::default();
+    let bits = |vertex: u32| -> [u64; 3] { points[vertex as usize].map(f64::to_bits).into() };
+    let mut firsts = Slots::new(points.len(), &control.budget, PURPOSE)?;
     for vertex in used() {
-        let bits: [u64; 3] = points[vertex as usize].map(f64::to_bits).into();
-        stand_ins[vertex as usize] = *firsts.entry(bits).or_insert(vertex);
+        let first = firsts.of(bits(vertex), bits);
+        *first = vertex.min(*first);
+        stand_ins[vertex as usize] = *first;
         if vertex % POINTS_PER_STEP == 0 {
             control.check()?;
         }
     }
     drop(firsts);
     if reach > 0.0 {
+        // Each point has a place in the list of distinct ones, and one in their union-find.
+        let _held = control.budget.reserve::<[u32; 2]>(points.len(), PURPOSE)?;
         let distinct = used().filter(|&vertex| stand_ins[vertex as usize] == vertex).collect();
         let clusters = clusters(points, distinct, reach, control)?;
         stand_ins.iter_mut().for_each(|stand_in| *stand_in = clusters.root(*stand_in));
@@ -71,7 +76,6 @@ fn clusters(
     reach: f64,
     control: &Control,
 ) -> Result<UnionFind> {
-    let _held = control.budget.reserve::<[u64; 12]>(distinct.len(), PURPOSE)?;
     let point = |&vertex: &u32| points[vertex as usize];
     let Aabb { min, max } = Aabb::around(distinct.iter().map(point));
     // Beyond these, cells could not be numbered, or no distance would tell.
@@ -80,9 +84,16 @@ fn clusters(
         (point - min).map(|along| (along / side).floor() as i64).into()
     };
     let (small, large) = (reach / 2.0, reach * 8.0);
-    distinct.sort_unstable_by_key(|vertex| cell(point(vertex), small));
+    distinct.par_sort_unstable_by_key(|vertex| cell(point(vertex), small));
     let clusters = UnionFind::new(points.len());
-    let mut earlier: HashMap<[i64; 3], Vec<&[u32]>> = HashMap::default();
+    // The groups of each large cell are a linked list. A group is the end of its run in `distinct`,
+    // and the number of the group before it in its large cell.
+    let mut latest = Slots::new(distinct.len(), &control.budget, PURPOSE)?;
+    let mut groups = List::<[u32; 2]>::new(&control.budget, PURPOSE);
+    let members = |groups: &[[u32; 2]], number: u32| {
+        let start = number.checked_sub(1).map_or(0, |before| groups[before as usize][0]);
+        &distinct[start as usize..groups[number as usize][0] as usize]
+    };
     for group in distinct.chunk_by(|a, b| cell(point(a), small) == cell(point(b), small)) {
         control.check()?;
         group.iter().for_each(|&vertex| _ = clusters.merge(group[0], vertex));
@@ -90,7 +101,13 @@ fn clusters(
             [-2.0, 2.0].map(|by| cell(point(&group[0]).add_scalar(by * reach), large));
         let span = |axis: usize| low[axis]..=high[axis];
         let near = span(0).flat_map(|x| span(1).flat_map(move |y| span(2).map(move |z| [x, y, z])));
-        for other in near.filter_map(|key| earlier.get(&key)).flatten() {
+        let home = |number: u32| cell(point(&members(&groups, number)[0]), large);
+        let known = |number: u32| (number != NONE).then_some(number);
+        let earlier = near.flat_map(|key| {
+            let before = |&number: &u32| known(groups[number as usize][1]);
+            std::iter::successors(known(*latest.of(key, home)), before)
+        });
+        for other in earlier.map(|number| members(&groups, number)) {
             let touches = |own| other.iter().any(|each| (point(own) - point(each)).norm() <= reach);
             if (point(&group[0]) - point(&other[0])).amax() <= 2.0 * reach
                 && clusters.root(group[0]) != clusters.root(other[0])
@@ -99,7 +116,10 @@ fn clusters(
                 clusters.merge(group[0], other[0]);
             }
         }
-        earlier.entry(cell(point(&group[0]), large)).or_default().push(group);
+        let before =
+            std::mem::replace(latest.of(cell(point(&group[0]), large), home), groups.len() as u32);
+        let start = groups.last().map_or(0, |last| last[0]);
+        groups.push([start + group.len() as u32, before])?;
     }
     Ok(clusters)
 }

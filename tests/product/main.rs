@@ -8,6 +8,8 @@ mod findings;
 mod finishing;
 mod job_documents;
 mod labels;
+#[cfg(target_os = "linux")]
+mod memory;
 mod mesh_files;
 mod mesh_sources;
 mod octree_files;

@@ -131,3 +131,16 @@ fn mesh_repairs_a_volume_or_a_mesh_by_flags() {
         assert!(status == 0 && summary.contains(words), "{arguments}: {summary}{complaint}");
     }
 }
+
+#[test]
+fn a_fine_pipe_has_the_girth_of_its_bore() {
+    let scratch = Scratch::new();
+    scratch.write("pipe", meshes::stl(&meshes::pipe(1000)));
+    let source = json!({ "type": "mesh", "file": "pipe" });
+    let outcome = scratch.run(&json!({ "source": source, "analyze": { "handles": true } }));
+    let loops = json!(outcome.unwrap().report())["handles"][0]["loops"].take();
+    for (each, length) in [(&loops[0], 0.7 * std::f64::consts::TAU), (&loops[1], 40.6)] {
+        assert!((each["length"].as_f64().unwrap() - length).abs() < 1e-3, "{}", each["length"]);
+    }
+    assert_eq!([&loops[0]["closes_by"], &loops[1]["closes_by"]], ["fill", "cut"]);
+}

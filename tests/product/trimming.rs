@@ -133,3 +133,31 @@ fn a_mesh_is_trimmed_from_the_command_line_alike_on_any_threads() {
     );
     assert!(cut("--trim-mode ridges --trim-width 1").unwrap_err().contains("derivatives"));
 }
+
+#[test]
+fn a_cylinder_with_fans_of_thousands_of_triangles_is_trimmed() {
+    let scratch = Scratch::new();
+    let outline = [[0.0, -1.0], [1.0, -1.0], [1.0, 1.0], [0.0, 1.0]];
+    scratch.write("can", meshes::stl(&meshes::tube(4096, &outline)));
+    let job = json!({ "source": { "type": "mesh", "file": "can" }, "trim": { "by": "x > 0.3" } });
+    let report = json!(scratch.run(&job).unwrap().report());
+    assert_eq!([&report["topology"]["shells"], &report["topology"]["boundary_loops"]], [1, 1]);
+    assert!((report["mesh"]["bounds"][1][0].as_f64().unwrap() - 0.3).abs() < 1e-6);
+}
+
+#[test]
+fn a_cut_through_slivers_is_sound_in_float32() {
+    // Samples at the isovalue make slivers, and far from zero these are only a few roundings high.
+    let scratch = Scratch::new();
+    scratch.write("scan", noise(9));
+    for by in ["z < 104.3", "x + y > 2 * z + 0.4", "translate(sphere(3), 104, 104, 104)"] {
+        let mut job = job("scan", json!({ "isovalue": 2, "origin": [100, 100, 100] }));
+        job["trim"] = json!({ "by": by });
+        job["analyze"] = json!({ "self_intersections": true });
+        job["output"] = json!({ "formats": ["stl"] });
+        let report = json!(scratch.run(&job).unwrap().report());
+        assert_eq!(warnings(&report), [""; 0], "{by}");
+        let topology = &report["topology"];
+        assert!(topology["self_intersections"] == 0 && topology["manifold"] == true, "{by}");
+    }
+}

@@ -10,13 +10,13 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::builder::PossibleValuesParser;
-use rayon::prelude::*;
 use serde::Serialize;
+use serde_json::value::{RawValue, to_raw_value};
 use serde_json::{Value, json};
 
 use super::resources::Resources;
 use super::{Failure, finite, print, resolved};
-use crate::control::{Control, Ledger};
+use crate::control::{Control, Ledger, map_queued};
 use crate::error::{Error, Kind};
 use crate::formats::{MeshFormat, holds_volume};
 use crate::input::Bundle;
@@ -190,7 +190,9 @@ impl Arguments {
             let report = match job {
                 Err(error) => Err(error.clone().into()),
                 #[cfg(feature = "server")]
-                Ok(job) if let Some(client) = &client => client.report(job.clone()),
+                Ok(job) if let Some(client) = &client => {
+                    client.report(job.clone()).map(|report| as_text(&report))
+                }
                 Ok(job) => match execute(
                     job,
                     &|name| Some(job.local_file(name)),
@@ -198,15 +200,14 @@ impl Arguments {
                     &Control::new(ledger),
                 ) {
                     Err(error) if error.kind == Kind::MemoryBusy && may_wait => return None,
-                    outcome => outcome.map(|outcome| json!(outcome.report())).map_err(Into::into),
+                    outcome => outcome.map(|outcome| as_text(outcome.report())).map_err(Into::into),
                 },
             };
             Some(Verdict::new(file, report, started.elapsed(), |code| self.denies(code)))
         };
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.resources.threads()).build()?;
         Ok(pool.install(|| {
-            let first: Vec<_> =
-                subjects.par_iter().with_max_len(1).map(|subject| check(subject, true)).collect();
+            let first = map_queued(Vec::from_iter(subjects), |subject| check(subject, true));
             // Those that did not fit in the memory beside others get it to themselves.
             first
                 .into_iter()
@@ -215,6 +216,10 @@ impl Arguments {
                 .collect()
         }))
     }
+}
+
+fn as_text(report: &impl serde::Serialize) -> Box<RawValue> {
+    to_raw_value(report).expect("a report has only string keys")
 }
 
 fn meshes_in(folder: &Path, control: &Control) -> Result<Vec<PathBuf>, Error> {

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde::Serialize;
+use serde_json::value::RawValue;
 
 use crate::cli::Problem;
 use crate::cli::summary::Summary;
@@ -18,7 +18,8 @@ pub(super) struct Verdict {
     pub(super) notes: Vec<String>,
     pub(super) seconds: f64,
     pub(super) error: Option<Problem>,
-    report: Option<Value>,
+    /// It is kept as text, since a tree of values takes several times the room.
+    report: Option<Box<RawValue>>,
     #[serde(skip)]
     pub(super) summary: Option<Summary>,
 }
@@ -35,7 +36,7 @@ pub(super) enum Status {
 impl Verdict {
     pub(super) fn new(
         file: &str,
-        report: Result<Value, Problem>,
+        report: Result<Box<RawValue>, Problem>,
         took: Duration,
         denies: impl Fn(&str) -> bool,
     ) -> Self {
@@ -70,8 +71,10 @@ impl Verdict {
     }
 }
 
-fn summarized(report: &Value) -> Result<Summary, Problem> {
-    let summary = Summary::deserialize(report).ok().filter(|summary| summary.findings.is_some());
+fn summarized(report: &RawValue) -> Result<Summary, Problem> {
+    let summary = serde_json::from_str::<Summary>(report.get())
+        .ok()
+        .filter(|summary| summary.findings.is_some());
     summary.ok_or_else(|| {
         Problem::of_server("the server's reports have no findings; it needs a later version")
     })

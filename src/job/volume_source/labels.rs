@@ -1,13 +1,15 @@
 //! `labels`: each label of a segmentation goes through the stages on its own, in parallel.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::VolumeSource;
 use super::surface::{Scan, empty_surface};
+use crate::control::map_queued;
 use crate::error::{Kind, Result};
 use crate::extract::grid::Ambiguity;
 use crate::input::InputFile;
@@ -18,6 +20,9 @@ use crate::job::stages::{self, Finished};
 use crate::math::Vec3;
 use crate::volume::{Placement, Segment, Selection, segments};
 use crate::warning::{Warning, listed};
+
+/// What is kept of each label until all are done: its segment, its timings and its outcome.
+const BYTES_PER_LABEL: usize = 1024;
 
 /// Which labels to mesh: a list of ids, or `"all"` for every one but 0.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
@@ -90,6 +95,10 @@ impl VolumeSource {
                 .push(Warning::new("missing_labels", format!("no sample has {}", named(&missing))));
         }
 
+        let _held = control.budget.reserve::<[u8; BYTES_PER_LABEL]>(found.len(), "the labels")?;
+        // A part is large, so it goes straight to its final list.
+        let parts = Mutex::new(Vec::with_capacity(found.len()));
+        let has_failed = AtomicBool::new(false);
         let results = journal.in_parts(found.len(), |meter| {
             let part = |segment: Segment| {
                 let control = control.muted();
@@ -97,15 +106,24 @@ impl VolumeSource {
                 let finished =
                     meter.advance(0).and_then(|()| self.part(segment, &scan, job, &mut own));
                 let (warnings, timings) = own.finish();
-                (timings, (label, meter.advance(1).and(finished), warnings))
+                let listed = meter.advance(1).and(finished).map(|finished| {
+                    parts.lock().unwrap_or_else(PoisonError::into_inner).push(finished);
+                });
+                let is_fatal = listed.as_ref().is_err_and(|error| error.kind != Kind::EmptySurface);
+                has_failed.fetch_or(is_fatal, Relaxed);
+                (timings, (label, listed, warnings))
             };
-            found.into_par_iter().with_max_len(1).map(part).collect()
+            // Labels start in order, so the first that fails is never among those skipped.
+            let results =
+                map_queued(found, |segment| (!has_failed.load(Relaxed)).then(|| part(segment)));
+            results.into_iter().flatten().collect()
         });
-        let (mut parts, mut warned) = (Vec::new(), BTreeMap::new());
-        let mut first_empty = None;
+        let mut parts = parts.into_inner().unwrap_or_else(PoisonError::into_inner);
+        parts.sort_unstable_by_key(|part| part.label);
+        let (mut warned, mut first_empty) = (BTreeMap::new(), None);
         for (label, finished, mut warnings) in results {
             match finished {
-                Ok(finished) => parts.push(finished),
+                Ok(()) => {}
                 Err(error) if error.kind == Kind::EmptySurface => {
                     warnings.push(Warning::new("empty_labels", error.to_string()));
                     first_empty.get_or_insert(error.in_label(label));

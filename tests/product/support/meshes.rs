@@ -21,6 +21,36 @@ pub fn corner_stl(gap: f64) -> String {
     format!("solid a corner\n{}endsolid\n", String::from_iter(facets))
 }
 
+pub fn stl(triangles: &[[[f64; 3]; 3]]) -> Vec<u8> {
+    let mut file = [&[0; 80][..], &(triangles.len() as u32).to_le_bytes()].concat();
+    for triangle in triangles {
+        let numbers = [0.0; 3].iter().chain(triangle.as_flattened());
+        file.extend(numbers.flat_map(|&number| (number as f32).to_le_bytes()).chain([0; 2]));
+    }
+    file
+}
+
+/// Turns a closed outline of radii and heights about the z axis. Where it touches the axis, the
+/// triangles are a fan.
+pub fn tube(sides: usize, outline: &[[f64; 2]]) -> Vec<[[f64; 3]; 3]> {
+    let point = |side: usize, corner: usize| {
+        let (sin, cos) = (std::f64::consts::TAU * (side % sides) as f64 / sides as f64).sin_cos();
+        let [radius, height] = outline[corner % outline.len()];
+        [radius * cos, radius * sin, height]
+    };
+    let quads = (0..sides).flat_map(|side| (0..outline.len()).map(move |corner| (side, corner)));
+    let halves = quads.flat_map(|(side, corner)| {
+        [[(0, 0), (1, 0), (1, 1)], [(0, 0), (1, 1), (0, 1)]]
+            .map(|half| half.map(|(around, along)| point(side + around, corner + along)))
+    });
+    halves.filter(|[a, b, c]| a != b && b != c && c != a).collect()
+}
+
+/// A pipe of radii 0.7 and 1 and length 20, in slivers as CAD programs export it.
+pub fn pipe(sides: usize) -> Vec<[[f64; 3]; 3]> {
+    tube(sides, &[[0.7, 0.0], [1.0, 0.0], [1.0, 20.0], [0.7, 20.0]])
+}
+
 /// The report on a file of these bytes, whose name tells nothing.
 pub fn try_mesh(file: impl AsRef<[u8]>, mut source: Value) -> Result<Value, isogenus::Error> {
     let scratch = Scratch::new();

@@ -15,6 +15,8 @@ use crate::mesh::{Mesh, Positions, split_at_creases, vertex_normals, widen};
 
 const ARRAY_BUFFER: u32 = 34962;
 const ELEMENT_ARRAY_BUFFER: u32 = 34963;
+/// The JSON of one model takes this much, in its lists and again in the whole text.
+const BYTES_PER_MODEL: usize = 2048;
 
 /// A model with its normals.
 struct Shaded<'a> {
@@ -31,10 +33,11 @@ pub(in crate::formats::mesh) fn write(
 ) -> io::Result<()> {
     let parts: Vec<Shaded> =
         models.par_iter().map(|model| Shaded::of(model, meter.control())).collect::<Result<_>>()?;
+    let _held = meter.control().budget.reserve::<[u8; BYTES_PER_MODEL]>(models.len(), "the GLB")?;
     let mut document = Document::default();
     parts.iter().for_each(|part| document.add(part));
     let binary_bytes = document.binary_bytes;
-    let mut json = document.into_json().to_string().into_bytes();
+    let mut json = document.into_json().into_bytes();
     json.resize(json.len().next_multiple_of(4), b' ');
     let total = u32::try_from(28 + json.len() + binary_bytes).map_err(|_| {
         Kind::TooLarge
@@ -113,13 +116,27 @@ impl<'a> Shaded<'a> {
     }
 }
 
+/// A JSON array that is kept as text, since a tree of values takes ten times the room.
+#[derive(Default)]
+struct Array {
+    text: String,
+    count: usize,
+}
+
+impl Array {
+    fn push(&mut self, item: Value) {
+        self.text.extend([if self.count == 0 { "" } else { "," }, &item.to_string()]);
+        self.count += 1;
+    }
+}
+
 #[derive(Default)]
 struct Document {
-    nodes: Vec<Value>,
-    meshes: Vec<Value>,
-    materials: Vec<Value>,
-    accessors: Vec<Value>,
-    views: Vec<Value>,
+    nodes: Array,
+    meshes: Array,
+    materials: Array,
+    accessors: Array,
+    views: Array,
     binary_bytes: usize,
 }
 
@@ -127,7 +144,7 @@ impl Document {
     fn add(&mut self, part: &Shaded) {
         let Model { bounds, closed, label, colours, .. } = *part.model;
         let (vertices, corners, number) =
-            (part.mesh().vertex_count(), 3 * part.mesh().triangles().len(), self.nodes.len());
+            (part.mesh().vertex_count(), 3 * part.mesh().triangles().len(), self.nodes.count);
         let vectors = json!({ "componentType": FLOAT, "count": vertices, "type": "VEC3" });
         let mut positions = vectors.clone();
         [positions["min"], positions["max"]] =
@@ -155,32 +172,43 @@ impl Document {
             },
             "doubleSided": !closed,
         }));
-        self.nodes.push(json!({ "name": name, "mesh": number }));
+        let mut node = json!({ "name": name, "mesh": number });
         if let Some(translation) = part.translation() {
-            self.nodes[number]["translation"] = json!(translation.as_slice());
+            node["translation"] = json!(translation.as_slice());
         }
+        self.nodes.push(node);
     }
 
     /// Its bytes come next in the binary chunk. Returns its number.
     fn add_accessor(&mut self, mut accessor: Value, bytes: usize, target: u32) -> usize {
-        accessor["bufferView"] = json!(self.views.len());
+        accessor["bufferView"] = json!(self.views.count);
         self.views.push(json!({ "buffer": 0, "byteOffset": self.binary_bytes, "byteLength": bytes, "target": target }));
         self.accessors.push(accessor);
         self.binary_bytes += bytes;
-        self.accessors.len() - 1
+        self.accessors.count - 1
     }
 
-    fn into_json(self) -> Value {
-        json!({
+    fn into_json(self) -> String {
+        let mut text = json!({
             "asset": { "version": "2.0", "generator": GENERATOR },
             "scene": 0,
-            "scenes": [{ "nodes": Vec::from_iter(0..self.nodes.len()) }],
-            "nodes": self.nodes,
-            "meshes": self.meshes,
-            "materials": self.materials,
-            "accessors": self.accessors,
-            "bufferViews": self.views,
-            "buffers": [{ "byteLength": self.binary_bytes }],
+            "scenes": [{ "nodes": Vec::from_iter(0..self.nodes.count) }],
         })
+        .to_string();
+        // The arrays go in before the closing brace.
+        text.pop();
+        let mut buffers = Array::default();
+        buffers.push(json!({ "byteLength": self.binary_bytes }));
+        for (name, array) in [
+            ("nodes", self.nodes),
+            ("meshes", self.meshes),
+            ("materials", self.materials),
+            ("accessors", self.accessors),
+            ("bufferViews", self.views),
+            ("buffers", buffers),
+        ] {
+            text.extend([",\"", name, "\":[", &array.text, "]"]);
+        }
+        text + "}"
     }
 }
