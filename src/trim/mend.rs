@@ -10,7 +10,7 @@ use super::assemble::Assembly;
 use super::tiling::Tiling;
 use crate::error::Result;
 use crate::math::triangle::{self, Triangle};
-use crate::math::{Aabb, Vec3, as_stored, nearest_on_segment};
+use crate::math::{Vec3, as_stored, nearest_on_segment};
 use crate::mesh::{Blade, Editable, TriangleIndex};
 
 /// The surface and its edge move by at most this share of the tolerance, which is what chords and
@@ -27,8 +27,10 @@ struct Mender<'a> {
     /// every fan, so that the link condition protects the boundary loops too.
     mesh: Editable<()>,
     apex: u32,
+    /// The kept tiles as they were when the pass began. The next pass finds what that misses.
     index: TriangleIndex,
-    places: Vec<u32>,
+    /// The vertices around those that were collapsed in this pass.
+    heirs: Vec<u32>,
     /// How far the surface around a vertex has moved already.
     drifts: HashMap<u32, f64>,
     doubles: bool,
@@ -48,11 +50,11 @@ impl Tiling<'_> {
         if assembly.flawed.is_empty() || self.tiles.len() > Editable::<()>::MAX_TRIANGLES / 4 {
             return Ok(assembly);
         }
-        let bytes = 64 * (tiles.len() + self.rim().count()) + 28 * self.vertices.len();
+        let bytes = 40 * (tiles.len() + self.rim().count()) + 28 * self.vertices.len();
         let _held = self.control.budget.reserve::<u8>(bytes, "trimming")?;
         let mut mender = Mender::of(self, tiles, doubles)?;
         let corners = assembly.flawed.iter().flat_map(|&tile| self.tile(tile).corners);
-        if !mender.mend_around(corners.collect())? {
+        if !mender.mend_around(corners.collect(), tiles.len())? {
             return Ok(assembly);
         }
         let Mender { mesh, .. } = mender;
@@ -74,17 +76,19 @@ impl<'a> Mender<'a> {
             Vec::from_iter(tiles.iter().map(|&tile| tiling.tile(tile).corners).chain(closing));
         let placed = |place: usize| triangles[place].map(|vertex| points[vertex as usize]);
         let index = TriangleIndex::over(tiles.len(), placed, tiling.control)?;
-        let (places, facets) = (index.places(), vec![(); triangles.len()]);
+        let (heirs, facets) = (Vec::new(), vec![(); triangles.len()]);
         let mesh = Editable::new(points, triangles, facets);
-        Ok(Self { tiling, mesh, apex, index, places, drifts: HashMap::default(), doubles })
+        Ok(Self { tiling, mesh, apex, index, heirs, drifts: HashMap::default(), doubles })
     }
 
     /// Edits those of the vertices that are new. Returns whether it changed anything.
-    fn mend_around(&mut self, mut vertices: Vec<u32>) -> Result<bool> {
-        vertices.retain(|&vertex| self.tiling.vertices[vertex as usize].is_new);
-        vertices.sort_unstable();
-        vertices.dedup();
+    fn mend_around(&mut self, mut vertices: Vec<u32>, tiles: usize) -> Result<bool> {
         for pass in 0..MAX_PASSES {
+            vertices.append(&mut self.heirs);
+            vertices
+                .retain(|&each| each != self.apex && self.tiling.vertices[each as usize].is_new);
+            vertices.sort_unstable();
+            vertices.dedup();
             let mut has_changed = false;
             for &vertex in &vertices {
                 has_changed |= self.mend(vertex)?;
@@ -92,6 +96,11 @@ impl<'a> Mender<'a> {
             if !has_changed {
                 return Ok(pass > 0);
             }
+            // A removed triangle is indexed as a point, and passed over when it is found.
+            let placed = |place: usize| {
+                self.mesh.placed(self.mesh.corners(place).unwrap_or([vertices[0]; 3]))
+            };
+            self.index = TriangleIndex::over(tiles, placed, self.tiling.control)?;
         }
         Ok(true)
     }
@@ -222,16 +231,13 @@ impl<'a> Mender<'a> {
             return false;
         }
         self.mesh.points[vertex as usize] = edit.point;
-        for blade in fan {
-            let own = self.drifts.entry(if edit.onto == vertex { vertex } else { blade.from });
-            let own = own.or_default();
+        let neighbours = fan.iter().map(|blade| blade.from);
+        let moved = if edit.onto == vertex { vec![vertex] } else { neighbours.collect() };
+        for &each in &moved {
+            let own = self.drifts.entry(each).or_default();
             *own = own.max(drift);
-            if let Some((&place, corners)) =
-                self.places.get(blade.triangle).zip(self.mesh.corners(blade.triangle))
-            {
-                self.index.rebound(place, Aabb::around(self.mesh.placed(corners)));
-            }
         }
+        self.heirs.extend(moved);
         true
     }
 }
