@@ -2,9 +2,11 @@
 
 mod budget;
 mod buffer;
+mod charges;
 #[cfg(feature = "server")]
 mod credit;
 mod list;
+mod queue;
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize, Ordering::Relaxed};
@@ -13,7 +15,9 @@ use std::time::{Duration, Instant};
 
 pub(crate) use budget::{Budget, Ledger, Reservation};
 pub(crate) use buffer::Buffer;
+pub(crate) use charges::Charges;
 pub(crate) use list::List;
+pub(crate) use queue::map_queued;
 
 use crate::error::{Error, Kind, Result};
 
