@@ -4,7 +4,7 @@ use foldhash::HashSet;
 
 use super::graph::Graph;
 use super::op::{Binary, Node, Op, Unary};
-use super::zero_set::ZeroSets;
+use super::zero_set::{ZeroSets, base_of};
 use crate::error::Result;
 
 /// A formula is defined where all of these hold.
@@ -49,9 +49,8 @@ fn divisor(graph: &Graph, node: Node) -> Option<Divisor> {
         Op::Unary(Unary::Recip | Unary::Log | Unary::Power(..0.0), function) => {
             Some(Divisor { function, exponent: None })
         }
-        Op::Binary(Binary::Mul, [logarithm, exponent]) if graph.may_be_negative(exponent) => {
-            let Op::Unary(Unary::LogOfBase, function) = graph.op(logarithm) else { return None };
-            Some(Divisor { function, exponent: Some(exponent) })
+        Op::Binary(Binary::Mul, [_, exponent]) if graph.may_be_negative(exponent) => {
+            Some(Divisor { function: base_of(graph, node)?, exponent: Some(exponent) })
         }
         _ => None,
     }

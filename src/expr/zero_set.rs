@@ -50,6 +50,12 @@ fn is_analytic(op: &Op) -> bool {
     )
 }
 
+/// The base of a power whose exponent varies, if the node is that power's logarithm.
+pub(super) fn base_of(graph: &Graph, node: Node) -> Option<Node> {
+    let Op::Binary(Binary::Mul, [logarithm, _]) = graph.op(node) else { return None };
+    if let Op::Unary(Unary::LogOfBase, base) = graph.op(logarithm) { Some(base) } else { None }
+}
+
 /// The zeros of a graph's functions, as they lie in a region of the scene.
 pub(super) struct ZeroSets<'a> {
     pub(super) graph: &'a mut Graph,
@@ -74,7 +80,10 @@ impl ZeroSets<'_> {
         *budget = budget.saturating_sub(1);
         let is_thin = match self.graph.op(node) {
             Op::Affine([x, y, z, _]) => [x, y, z] != [0.0; 3],
-            Op::Unary(Unary::Recip | Unary::Exp | Unary::Power(..0.0), _) => true,
+            Op::Unary(Unary::Recip | Unary::Power(..0.0), _) => true,
+            // A power whose exponent varies is the one exponential that can be zero, as its base is.
+            Op::Unary(Unary::Exp, exponent) => base_of(self.graph, exponent)
+                .is_none_or(|base| *budget > 0 && self.factors(base, budget).is_empty()),
             _ if *budget == 0 => self.has_thin_pieces(node),
             Op::Unary(
                 Unary::Linear(_, 0.0) | Unary::Square | Unary::Sqrt | Unary::Abs | Unary::Power(_),
