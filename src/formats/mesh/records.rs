@@ -8,6 +8,8 @@ use crate::control::Meter;
 use crate::mesh::Coordinate;
 
 const RECORDS_PER_CHUNK: usize = 1 << 13;
+/// A vertex of doubles takes about this much as text, and other records take less.
+const BYTES_PER_RECORD: usize = 64;
 
 pub(super) fn write<T: Sync>(
     out: &mut (impl Write + Send),
@@ -25,6 +27,9 @@ pub(super) fn write_numbered<T: Sync>(
     encode: impl Fn(usize, &T, &mut Vec<u8>) + Sync,
 ) -> io::Result<()> {
     let chunks = 2 * rayon::current_num_threads().min(8);
+    let buffered = records.len().min(2 * chunks * RECORDS_PER_CHUNK);
+    let _held =
+        meter.control().budget.reserve::<[u8; BYTES_PER_RECORD]>(buffered, "writing the mesh")?;
     let (mut ready, mut filling) = (vec![Vec::new(); chunks], vec![Vec::new(); chunks]);
     // The empty batch at the end writes out the last real one.
     let batches = records.chunks(chunks * RECORDS_PER_CHUNK).chain([&records[..0]]);
