@@ -16,7 +16,7 @@ pub(crate) struct Buffer<T> {
     storage: Storage,
     len: usize,
     element: PhantomData<T>,
-    _reservations: (Reservation, Option<Reservation>),
+    _reservation: Reservation,
 }
 
 enum Storage {
@@ -27,24 +27,24 @@ enum Storage {
 
 impl<T: Pod> Buffer<T> {
     pub(crate) fn zeroed(len: usize, budget: &Budget, purpose: &str) -> Result<Self> {
-        let reservation = budget.reserve::<T>(len, purpose)?;
+        let mut reservation = budget.reserve::<T>(len, purpose)?;
         let refused =
             || Kind::MemoryLimit.error(format!("the system has no memory left for {purpose}"));
         let bytes = len.checked_mul(size_of::<T>()).ok_or_else(refused)?;
-        let mut padding = None;
         let storage = if bytes < HUGE_PAGE / 2 {
             Storage::Heap(vec![0; bytes.div_ceil(8)])
         } else {
             let rounded = bytes.checked_next_multiple_of(HUGE_PAGE).ok_or_else(refused)?;
-            // The last huge page becomes resident as a whole.
-            padding = Some(budget.reserve::<u8>(rounded - bytes, purpose)?);
+            // The last huge page becomes resident as a whole, so it is reserved as a whole.
+            drop(reservation);
+            reservation = budget.reserve::<u8>(rounded, purpose)?;
             let map = MmapMut::map_anon(rounded).map_err(|_| refused())?;
             // Only a hint: small pages work too.
             #[cfg(target_os = "linux")]
             let _ = map.advise(memmap2::Advice::HugePage);
             Storage::HugePages(map)
         };
-        Ok(Self { storage, len, element: PhantomData, _reservations: (reservation, padding) })
+        Ok(Self { storage, len, element: PhantomData, _reservation: reservation })
     }
 
     pub(crate) fn copy_of(values: &[T], budget: &Budget, purpose: &str) -> Result<Self> {
