@@ -5,6 +5,7 @@
 
 use std::f64::consts::TAU;
 use std::process::Stdio;
+use std::sync::LazyLock;
 use std::time::Duration;
 
 use serde_json::{Value, json};
@@ -14,14 +15,22 @@ use crate::support::*;
 
 const KIB: u64 = 1 << 10;
 const MIB: u64 = 1 << 20;
-/// What a job takes whatever its size: stacks, buffers and the program's own data.
-const FIXED: u64 = 3 * MIB / 2;
+/// What a job takes whatever its size: stacks, buffers and the program's own data, which differs
+/// from build to build.
+static FIXED: LazyLock<u64> = LazyLock::new(|| {
+    let scratch = Scratch::new();
+    scratch.write("job.json", json!({ "source": solid("sphere(1)", 0.1) }).to_string());
+    (0..5).map(|_| run_within(&scratch, 64 * MIB).1).max().unwrap()
+});
 
 /// Runs `job.json`, and returns whether it fitted in the limit, and its peak in bytes. Mapped arrays
 /// count, which an allocator would not see; the program's code does not.
 fn run_within(scratch: &Scratch, limit: u64) -> (bool, u64) {
     let arguments = format!("run job.json --out out --quiet --threads 2 --memory-limit {limit}");
-    let mut child = scratch.command(&arguments).stderr(Stdio::piped()).spawn().unwrap();
+    let mut command = scratch.command(&arguments);
+    // Otherwise glibc keeps freed arrays, by an amount that depends on how the threads take turns.
+    command.env("MALLOC_MMAP_THRESHOLD_", "32768");
+    let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
     let mut peak = 0;
     while child.try_wait().unwrap().is_none() {
         let status = std::fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap();
@@ -37,7 +46,7 @@ fn run_within(scratch: &Scratch, limit: u64) -> (bool, u64) {
     let output = child.wait_with_output().unwrap();
     let complaint = String::from_utf8_lossy(&output.stderr);
     assert!(output.status.success() || complaint.contains("not enough memory"), "{complaint}");
-    (output.status.success(), peak.saturating_sub(FIXED))
+    (output.status.success(), peak)
 }
 
 /// The job's file is named `input`, and it must fit in `enough` MiB.
@@ -48,13 +57,14 @@ fn assert_limit_holds(input: &[u8], source: Value, mut job: Value, enough: u64) 
     scratch.write("input", input);
     scratch.write("job.json", job.to_string());
     let (fits, peak) = run_within(&scratch, enough * MIB);
+    let peak = peak.saturating_sub(*FIXED);
     assert!(fits && peak <= enough * MIB, "it takes {peak} bytes, and fits: {fits}");
     assert!(peak > MIB, "{peak} bytes are too few to tell");
 
-    // The allocator keeps some freed memory, so the peak may be half as much again as is in use.
-    let limit = peak * 3 / 5;
-    let (_, tight) = run_within(&scratch, limit);
-    assert!(tight <= limit * 3 / 2, "it takes {tight} bytes under a limit of {limit}");
+    // Small allocations are not reserved, and at this size they are a good share of the peak.
+    let limit = peak / 2;
+    let tight = run_within(&scratch, limit).1.saturating_sub(*FIXED);
+    assert!(tight <= limit * 7 / 4, "it takes {tight} bytes under a limit of {limit}");
 }
 
 fn mesh() -> Value {
