@@ -45,7 +45,6 @@ pub(super) enum Shape {
 const MAX_DRIFT: f64 = 1e-6;
 /// For a part whose origin is further from the scene than this, that grows with the distance.
 const FAR: f64 = 1e6;
-const EVERYWHERE: Aabb = Aabb { min: Aabb::EMPTY.max, max: Aabb::EMPTY.min };
 
 impl Solid {
     pub(super) fn new(shape: Shape) -> Rc<Self> {
@@ -112,7 +111,7 @@ impl Solid {
             if any {
                 boxes.fold(Aabb::EMPTY, Aabb::union)
             } else {
-                boxes.fold(EVERYWHERE, Aabb::common)
+                boxes.fold(Aabb::EVERYWHERE, Aabb::common)
             }
         };
         match &self.shape {
@@ -122,7 +121,7 @@ impl Solid {
             }
             Shape::Convex(hull) if inside => reach_of_sum(hull, frame, level),
             Shape::Primitive(_) | Shape::Convex(_) | Shape::Mesh(_) | Shape::Formula { .. } => {
-                EVERYWHERE
+                Aabb::EVERYWHERE
             }
             Shape::Complement(child) => child.reach(frame, level, !inside),
             Shape::Union(children) => gather(children, level, inside),

@@ -12,7 +12,6 @@ use crate::expr::syntax::{Form, Program, Term};
 use crate::math::{Aabb, Vec3};
 use crate::mesh::Windings;
 
-const EVERYWHERE: Aabb = Aabb { min: Aabb::EMPTY.max, max: Aabb::EMPTY.min };
 /// A union of more solids is split into groups, whose boxes spare a query most of them.
 const MAX_GROUP: usize = 8;
 const TERMS_PER_RESERVATION: usize = 1024;
@@ -72,7 +71,7 @@ impl Builder<'_, '_> {
             Form::Axis(axis) => self.step(Step::Axis(*axis), 1.0),
             Form::Mesh(name) => match self.mesh_parts.binary_search_by_key(name, |mesh| mesh.0) {
                 Ok(place) => self.mesh_parts[place].1,
-                Err(_) => self.part(Part::Unknown, EVERYWHERE),
+                Err(_) => self.part(Part::Unknown, Aabb::EVERYWHERE),
             },
             Form::Let(index) => self.lets[*index],
             Form::Parameter(index) => parameters[*index],
@@ -95,7 +94,7 @@ impl Builder<'_, '_> {
                         .fold(arguments[0], |all, &next| self.apply(operation, [all, next])),
                     None => self
                         .solid(builtin.name(), &arguments)
-                        .unwrap_or_else(|| self.part(Part::Unknown, EVERYWHERE)),
+                        .unwrap_or_else(|| self.part(Part::Unknown, Aabb::EVERYWHERE)),
                 }
             }
             Form::Chain(first, rest) => {
@@ -109,7 +108,7 @@ impl Builder<'_, '_> {
                                 if sign.starts_with('<') { [left, right] } else { [right, left] };
                             let comparison =
                                 Part::Comparison { sides, or_equal: sign.ends_with('=') };
-                            comparisons.push(self.part(comparison, EVERYWHERE));
+                            comparisons.push(self.part(comparison, Aabb::EVERYWHERE));
                             right
                         }
                     };
@@ -182,7 +181,7 @@ impl Builder<'_, '_> {
             "intersection" => return Some(self.intersection(arguments.to_vec())),
             "difference" => {
                 let removed = self.union(arguments[1..].to_vec());
-                let rest = self.part(Part::Complement(removed), EVERYWHERE);
+                let rest = self.part(Part::Complement(removed), Aabb::EVERYWHERE);
                 let kept = if arguments.len() == 1 {
                     vec![arguments[0]]
                 } else {
@@ -190,11 +189,13 @@ impl Builder<'_, '_> {
                 };
                 return Some(self.intersection(kept));
             }
-            "complement" => (Part::Complement(arguments[0]), EVERYWHERE),
+            "complement" => (Part::Complement(arguments[0]), Aabb::EVERYWHERE),
             "smooth_union" if number(2)? == 0.0 => {
                 return Some(self.union(arguments[..2].to_vec()));
             }
-            "smooth_union" => (Part::Blend([arguments[0], arguments[1]], number(2)?), EVERYWHERE),
+            "smooth_union" => {
+                (Part::Blend([arguments[0], arguments[1]], number(2)?), Aabb::EVERYWHERE)
+            }
             "minkowski" => {
                 let [a, b] = [0, 1].map(|index| cell_of(self.bounds(arguments[index])));
                 (
@@ -223,7 +224,8 @@ impl Builder<'_, '_> {
     }
 
     fn intersection(&mut self, children: Vec<PartId>) -> PartId {
-        let bounds = children.iter().fold(EVERYWHERE, |all, &child| all.common(self.bounds(child)));
+        let bounds =
+            children.iter().fold(Aabb::EVERYWHERE, |all, &child| all.common(self.bounds(child)));
         // Any box is around an empty solid, and intervals cannot transform an empty one.
         let bounds = if (bounds.max - bounds.min).min() < 0.0 {
             Aabb::around([Vec3::zeros()])
